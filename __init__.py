@@ -1,0 +1,1 @@
+"""A testbed for secure vehicle-to-vehicle messaging."""

@@ -1,0 +1,1 @@
+"""Flooders and insiders."""

@@ -1,0 +1,1 @@
+"""Grafana dashboards, the live page and the report."""

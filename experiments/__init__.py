@@ -1,0 +1,1 @@
+"""Ready experiments and the trace that they run on."""

@@ -1,0 +1,1 @@
+"""The vehicle and its verification schemes, free of I/O."""

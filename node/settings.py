@@ -1,0 +1,123 @@
+"""What a station is told when it starts.
+
+These are plain dataclasses so that a station's process need not load the experiment reader. Each field is
+the experiment key of the same name, which is where it is explained, checked and given its default.
+"""
+
+import json
+import random
+from dataclasses import dataclass, fields, is_dataclass
+from enum import StrEnum
+from typing import Any, Self
+
+from .track import Track
+
+
+class Role(StrEnum):
+    HONEST = "honest"
+    SENDER = "sender"
+    VALIDATOR = "validator"
+    SLANDERER = "slanderer"
+    FLOODER = "flooder"
+
+
+@dataclass(frozen=True, slots=True)
+class ObuSettings:
+    tau_ms: float
+    certificate_tau_ms: float
+    certificate_cache: bool
+    beacon_hz: float
+    beacon_lifetime_s: float
+    clock_tolerance_ms: float
+
+
+@dataclass(frozen=True, slots=True)
+class SchemeSettings:
+    name: str
+    alpha: int
+    k: int
+    pr_check: float
+    ratio_d: float
+    key_chain: bool
+    cross_check: bool
+    local_prl: bool
+    krl: bool
+    evidence: bool
+    beta1: int
+    beta2: int
+    pr_verify: float
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class EventSettings:
+    mean_interval_s: float | None
+    lifetime_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class VpkiSettings:
+    pseudonym_lifetime_s: int
+    prl_interval_s: float
+    revocation: bool
+
+
+@dataclass(frozen=True, slots=True)
+class FloodSettings:
+    strategy: str
+    beacon_hz: float
+    denm_hz: float
+    start_s: float
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Square:
+    """One of the paper's regions."""
+
+    x_m: float
+    y_m: float
+    side_m: float
+
+    def contains(self, x_m: float, y_m: float) -> bool:
+        return max(abs(x_m - self.x_m), abs(y_m - self.y_m)) <= self.side_m / 2
+
+
+def random_stream(seed: int, *names: str) -> random.Random:
+    """A stream that depends only on the seed and the names, so one station never disturbs another's."""
+    return random.Random(json.dumps([seed, *names]))
+
+
+@dataclass(frozen=True, slots=True)
+class StationSpec:
+    index: int
+    name: str
+    role: Role
+    seed: int
+    track: Track
+    obu: ObuSettings
+    scheme: SchemeSettings
+    events: EventSettings
+    vpki: VpkiSettings
+    flood: FloodSettings
+    attack_region: Square
+
+    def stream(self, purpose: str) -> random.Random:
+        kind = "flooder" if self.role is Role.FLOODER else "vehicle"
+        return random_stream(self.seed, kind, self.name, purpose)
+
+    def to_json(self) -> str:
+        def plain(value: Any) -> Any:
+            if is_dataclass(value):
+                return {field.name: getattr(value, field.name) for field in fields(value)}
+            return list(value)
+
+        return json.dumps(self, default=plain)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        values = json.loads(text)
+        for field in fields(cls):
+            if isinstance(field.type, type) and is_dataclass(field.type):
+                values[field.name] = field.type(**values[field.name])
+        return cls(**values | {"role": Role(values["role"])})

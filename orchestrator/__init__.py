@@ -1,0 +1,1 @@
+"""Experiments, mobility, radio, runtimes, metrics and the command line."""

@@ -1,0 +1,1 @@
+"""The experiment file: its keys, and reading it."""

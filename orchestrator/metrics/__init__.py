@@ -1,0 +1,1 @@
+"""Turns the stations' observations into figures."""

@@ -1,0 +1,1 @@
+"""SUMO traces, read into vehicle tracks."""

@@ -1,0 +1,1 @@
+"""Frames, certificates, signatures and key chains."""

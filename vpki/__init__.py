@@ -1,0 +1,1 @@
+"""The vehicular public-key infrastructure: LTCA, PCA and RA."""
