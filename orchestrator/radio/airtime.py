@@ -1,0 +1,18 @@
+"""The timing of IEEE 802.11p: OFDM in a 10 MHz channel, without QoS."""
+
+import math
+
+SLOT_S = 13e-6
+AIFS_S = 58e-6
+CW_MIN = 15
+"""Broadcasts are never acknowledged, so the contention window never grows beyond this."""
+SENSE_S = 4e-6
+"""How long a radio needs to notice a preamble. Two that start closer together than this collide."""
+OVERHEAD_BYTES = 36
+"""The MAC header (24), LLC/SNAP (8) and the frame check sequence (4)."""
+
+
+def airtime_s(size_bytes: int, bitrate_mbps: float) -> float:
+    """40 µs of preamble and header, then whole 8 µs symbols that also hold 22 service and tail bits."""
+    bits = 22 + 8 * (size_bytes + OVERHEAD_BYTES)
+    return (40 + 8 * math.ceil(bits / (8 * bitrate_mbps))) / 1e6

@@ -1,0 +1,101 @@
+"""What both radio models share: who hears whom, and frames on their way to an inbox."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from heapq import heappop, heappush
+from itertools import count
+from random import Random
+from typing import Any
+
+from ...node.settings import random_stream
+from ..experiment.model import Radio
+
+Inbox = list[tuple[float, Any, int]]
+"""Arrivals as (time, frame, label). The medium never looks into a frame."""
+
+# Events at one instant happen in this order, so a frame that starts just as another ends does not spoil it.
+FRAME_ENDS, ARRIVAL, ACCESS = range(3)
+
+
+class Medium(ABC):
+    """The air between the stations, in virtual time. Successive calls never go back in time."""
+
+    def __init__(self, radio: Radio, seed: int) -> None:
+        self.next_s = math.inf
+        """The earliest pending event. Before it, `run_until` has nothing to do."""
+        self.on_air: Callable[[float, Any, int], None] | None = None
+        """Called with the time, the frame and its label as each transmission starts."""
+        self.queue_drops = 0
+        """Frames that a full queue turned away, or that outlived their time in one."""
+        self._bitrate_mbps = radio.bitrate_mbps
+        self._loss = radio.loss
+        self._delay_s = radio.delay_ms / 1e3
+        self._jitter_s = radio.jitter_ms / 1e3
+        # Apart from the stations' streams, so that setting a loss leaves every back-off as it was.
+        self._random = random_stream(seed, "radio").random
+        self._events: list[tuple[float, int, int, Callable[[float, Any], None], Any]] = []
+        self._order = count()
+        self._stations: dict[int, Any] = {}
+        self._hearers: Mapping[int, Sequence[int]] = {}
+        self._audiences: dict[int, list[Any]] = {}
+
+    def attach(self, station: int, rng: Random, inbox: Inbox | None) -> None:
+        """Add a station. One without an inbox still senses the carrier. The caller clears the inbox."""
+        self._stations[station] = self._new_station(station, rng, inbox)
+        self._audiences.clear()
+
+    def detach(self, station: int) -> None:
+        """Remove a station, with the frames that it has not yet sent."""
+        del self._stations[station]
+        self._audiences.clear()
+
+    def connect(self, hearers: Mapping[int, Sequence[int]]) -> None:
+        """Set who is in range of whom, symmetrically. A station that is left out is off the air."""
+        self._hearers = hearers
+        self._audiences.clear()
+
+    @abstractmethod
+    def send(self, now_s: float, station: int, size_bytes: int, frame: Any, label: int) -> None:
+        """Hand a frame to a station's radio."""
+
+    def run_until(self, t_s: float) -> None:
+        """Put every arrival up to and including `t_s` in its inbox, in order of time."""
+        events = self._events
+        while events and events[0][0] <= t_s:
+            now_s, _, _, happen, subject = heappop(events)
+            happen(now_s, subject)
+        self.next_s = events[0][0] if events else math.inf
+
+    @abstractmethod
+    def _new_station(self, station: int, rng: Random, inbox: Inbox | None) -> Any: ...
+
+    def _audience(self, station: int) -> list[Any]:
+        audience = self._audiences.get(station)
+        if audience is None:
+            stations = self._stations
+            audience = [stations[other] for other in self._hearers[station] if other in stations]
+            self._audiences[station] = audience
+        return audience
+
+    def _schedule(self, t_s: float, rank: int, happen: Callable[[float, Any], None], subject: Any) -> None:
+        heappush(self._events, (t_s, rank, next(self._order), happen, subject))
+        if t_s < self.next_s:
+            self.next_s = t_s
+
+    def _deliver_later(self, heard_s: float, frame: Any, label: int, inboxes: list[Inbox]) -> None:
+        """Add the delay. Only jitter, which differs between receivers, costs an event for each."""
+        due_s = heard_s + self._delay_s
+        if not self._jitter_s:
+            self._schedule(due_s, ARRIVAL, _arrive, (frame, label, inboxes))
+            return
+        for inbox in inboxes:
+            jittered_s = due_s + self._jitter_s * (2 * self._random() - 1)
+            self._schedule(max(jittered_s, heard_s), ARRIVAL, _arrive, (frame, label, [inbox]))
+
+
+def _arrive(now_s: float, delivery: tuple[Any, int, list[Inbox]]) -> None:
+    frame, label, inboxes = delivery
+    arrival = (now_s, frame, label)
+    for inbox in inboxes:
+        inbox.append(arrival)

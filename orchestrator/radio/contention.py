@@ -1,0 +1,147 @@
+"""The `contention` model: 802.11p broadcast on a disc.
+
+A radio senses every transmission in range, and receives a frame only if no other transmission in range,
+its own included, overlaps it. There is no capture.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from random import Random
+from typing import Any, NamedTuple
+
+from .airtime import AIFS_S, CW_MIN, SENSE_S, SLOT_S, airtime_s
+from .base import ACCESS, FRAME_ENDS, Inbox, Medium
+
+QUEUE_FRAMES = 500
+"""A radio that holds this many frames drops the next."""
+QUEUE_LIFETIME_S = 0.5
+"""A frame that has waited this long for the channel is dropped."""
+
+
+class _Queued(NamedTuple):
+    since_s: float
+    size_bytes: int
+    frame: Any
+    label: int
+
+
+class _Transmission(NamedTuple):
+    start_s: float
+    frame: Any
+    label: int
+    audience: "list[_Mac]"
+
+
+@dataclass(slots=True, eq=False)
+class _Mac:
+    station: int
+    rng: Random
+    inbox: Inbox | None
+    queue: deque[_Queued] = field(default_factory=deque)
+    """While it holds a frame, exactly one ACCESS event is pending."""
+    idle_s: float = -math.inf
+    """When the last transmission in range ends."""
+    receiving: _Transmission | None = None
+    """The latest transmission in range, if it has had the channel to itself."""
+    slots: int | None = None
+    """The back-off still to count, from AIFS after `idle_s`."""
+    committed_s: float | None = None
+    """Set when the back-off ends too soon after another's start for that to be noticed."""
+
+    def draw_back_off(self) -> None:
+        self.slots = int(self.rng.random() * (CW_MIN + 1))
+
+    def access_s(self) -> float:
+        """When the radio may start, if the channel stays idle."""
+        if self.committed_s is not None:
+            return self.committed_s
+        return self.idle_s + AIFS_S + (self.slots or 0) * SLOT_S
+
+    def freeze(self, now_s: float, slots: int) -> None:
+        """The channel turns busy: keep what is left of the back-off."""
+        counted = math.floor((now_s + SENSE_S - self.idle_s - AIFS_S) / SLOT_S)
+        if counted >= slots:
+            if self.queue:
+                self.committed_s = self.access_s()
+            self.slots = None
+        elif counted > 0:
+            self.slots = slots - counted
+
+
+class Contention(Medium):
+    def _new_station(self, station: int, rng: Random, inbox: Inbox | None) -> _Mac:
+        return _Mac(station, rng, inbox)
+
+    def send(self, now_s: float, station: int, size_bytes: int, frame: Any, label: int) -> None:
+        if self.next_s <= now_s:
+            self.run_until(now_s)
+        if station not in self._hearers:
+            return
+        mac: _Mac = self._stations[station]
+        if len(mac.queue) >= QUEUE_FRAMES:
+            self.queue_drops += 1
+            return
+        if not mac.queue:
+            unnoticed = mac.slots is None and mac.receiving and now_s < mac.receiving.start_s + SENSE_S
+            if unnoticed or now_s >= mac.access_s():
+                self._transmit(now_s, mac, size_bytes, frame, label)
+                return
+            if mac.slots is None:
+                mac.draw_back_off()
+            self._schedule(mac.access_s(), ACCESS, self._access, mac)
+        mac.queue.append(_Queued(now_s, size_bytes, frame, label))
+
+    def _access(self, now_s: float, mac: _Mac) -> None:
+        # A busy channel only ever postpones the start, so the event is moved when it comes up rather than
+        # at each transmission in range.
+        access_s = mac.access_s()
+        if access_s > now_s:
+            self._schedule(access_s, ACCESS, self._access, mac)
+            return
+        mac.committed_s = mac.slots = None
+        queue = mac.queue
+        if mac.station not in self._hearers or self._stations.get(mac.station) is not mac:
+            queue.clear()
+        while queue and now_s - queue[0].since_s > QUEUE_LIFETIME_S:
+            queue.popleft()
+            self.queue_drops += 1
+        if queue:
+            _, size_bytes, frame, label = queue.popleft()
+            self._transmit(now_s, mac, size_bytes, frame, label)
+        if queue:
+            self._schedule(mac.access_s(), ACCESS, self._access, mac)
+
+    def _transmit(self, now_s: float, sender: _Mac, size_bytes: int, frame: Any, label: int) -> None:
+        if self.on_air:
+            self.on_air(now_s, frame, label)
+        end_s = now_s + airtime_s(size_bytes, self._bitrate_mbps)
+        audience: list[_Mac] = self._audience(sender.station)
+        transmission = _Transmission(now_s, frame, label, audience)
+        sender.receiving = None
+        sender.idle_s = max(sender.idle_s, end_s)
+        sender.draw_back_off()  # even with nothing more to send, so that no station can hold the channel
+        for mac in audience:
+            if mac.idle_s > now_s:
+                mac.receiving = None
+                if end_s > mac.idle_s:
+                    mac.idle_s = end_s
+            else:
+                if mac.slots is not None:
+                    mac.freeze(now_s, mac.slots)
+                mac.receiving = transmission
+                mac.idle_s = end_s
+        self._schedule(end_s, FRAME_ENDS, self._frame_ends, transmission)
+
+    def _frame_ends(self, now_s: float, transmission: _Transmission) -> None:
+        _, frame, label, audience = transmission
+        inboxes = [mac.inbox for mac in audience if mac.receiving is transmission and mac.inbox is not None]
+        if self._loss:
+            random, loss = self._random, self._loss
+            inboxes = [inbox for inbox in inboxes if random() >= loss]
+        if self._delay_s:
+            self._deliver_later(now_s, frame, label, inboxes)
+            return
+        arrival = (now_s, frame, label)
+        for inbox in inboxes:
+            inbox.append(arrival)
