@@ -1,0 +1,182 @@
+"""Loading, changing and saving experiments."""
+
+import copy
+import os
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import InputError
+from .keys import KEYS, section_of
+from .model import Experiment
+from .validation import validate
+from .yaml_reader import KeyPath, plain_value, read_document, read_value
+
+READY_FOLDER = Path(__file__).resolve().parents[2] / "experiments"
+
+Overrides = Sequence[str] | Mapping[str, Any]
+
+_PLUG_IN_KEYS = (("scheme", "name"), ("flooders", "strategy"))
+_TRACE_KEY = ("mobility", "trace")
+
+
+def load_experiment(source: str | Path, overrides: Overrides = ()) -> Experiment:
+    """Read a YAML file or a ready experiment. Overrides are `key.path=value` or `{"key.path": value}`."""
+    path = _find(source)
+    document = read_document(path)
+    if document.data is None:
+        raise InputError(f"{path}: is empty; an experiment needs at least mobility.trace")
+    if not isinstance(document.data, dict):
+        raise InputError(
+            f"{path}: is not an experiment, which has `key: value` lines. "
+            "If it is a trace, `v2xlab init` starts an experiment from it"
+        )
+    draft = _Draft({"name": path.stem} | document.data, str(path), document.lines)
+    draft.anchor_paths(path.parent)
+    draft.override(overrides)
+    experiment = draft.validated()
+    draft.check_trace(experiment)
+    return experiment
+
+
+def with_overrides(experiment: Experiment, overrides: Overrides) -> Experiment:
+    draft = _Draft(experiment.model_dump(mode="json", exclude_unset=True), experiment.name, {})
+    draft.override(overrides)
+    changed = draft.validated()
+    if changed.mobility.trace != experiment.mobility.trace:
+        draft.check_trace(changed)
+    return changed
+
+
+def dump_experiment(experiment: Experiment) -> str:
+    """YAML that loads as the same experiment, with defaults written out in case they change."""
+    data = experiment.model_dump(mode="json")
+    data["mobility"]["trace"] = str(experiment.mobility.trace.absolute())
+    if "duration_s" not in experiment.model_fields_set:
+        del data["duration_s"]  # Written out, it would earn a warning on a shorter trace.
+    return to_yaml(data)
+
+
+def to_yaml(data: Any) -> str:
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=1 << 20)
+
+
+def ready_names() -> list[str]:
+    return sorted(path.stem for path in READY_FOLDER.glob("*.yaml"))
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.Node:
+        escaped = not text.isprintable() or "\N{REPLACEMENT CHARACTER}" in text
+        style = '"' if escaped or plain_value(text) != text else None
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
+
+    def represent_items(self, items: list[Any]) -> yaml.Node:
+        return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=True)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(list, _Dumper.represent_items)
+
+
+def _find(source: str | Path) -> Path:
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
+    names = ready_names()
+    if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (Path.exists raises for a long name)
+        return path
+    if str(source) in names:
+        return READY_FOLDER / f"{source}.yaml"
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"{path}: is a folder, not an experiment file")
+    near = get_close_matches(path.stem, names, n=1)
+    hint = f"did you mean {near[0]}?" if near else f"the ready ones are {', '.join(names)}"
+    raise InputError(f"{source}: no such file or ready experiment; {hint}")
+
+
+def _absolute(text: str, folder: Path) -> str:
+    path = os.path.realpath(folder / os.path.expanduser(text))  # noqa: PTH111
+    if "\\" in text and not os.path.exists(path):  # noqa: PTH110
+        return _absolute(text.replace("\\", "/"), folder)  # The file was written on Windows.
+    return path
+
+
+class _Draft:
+    """An experiment's plain data, and where each part of it came from."""
+
+    def __init__(self, data: dict[str, Any], origin: str, lines: dict[KeyPath, int]) -> None:
+        self._data = data
+        self._origin = origin
+        self._lines = lines
+        self._overridden: dict[KeyPath, str] = {}
+
+    def anchor_paths(self, folder: Path) -> None:
+        for name, key in (_TRACE_KEY, *_PLUG_IN_KEYS):
+            section = self._data.get(name)
+            value = section.get(key) if isinstance(section, dict) else None
+            if not isinstance(section, dict) or not isinstance(value, str | Path):
+                continue
+            if "\0" in str(value):
+                raise InputError(f"{self._place_of((name, key))}: {name}.{key}: holds a NUL character")
+            file, _, class_name = str(value).rpartition(":")
+            if (name, key) == _TRACE_KEY:
+                section[key] = _absolute(str(value), folder)
+            elif file.endswith(".py"):
+                section[key] = f"{_absolute(file, folder)}:{class_name}"
+
+    def override(self, overrides: Overrides) -> None:
+        if isinstance(overrides, Mapping):
+            for key, value in overrides.items():
+                self._set(key, copy.deepcopy(value), f"{key}={value!r}"[:100])
+        else:
+            for text in [overrides] if isinstance(overrides, str) else overrides:
+                self._set(*_parse_override(text), f"--set {text}"[:100])
+        self.anchor_paths(Path())
+
+    def validated(self) -> Experiment:
+        # A heading with nothing under it is as good as absent.
+        empty = [name for name, value in self._data.items() if value is None and name in KEYS]
+        data = {k: v for k, v in self._data.items() if k not in empty or not section_of(KEYS[k])}
+        if not get_close_matches("mobility", data):
+            data["mobility"] = {}  # The message then asks for the one key that is needed.
+        return validate(data, self._place_of)
+
+    def check_trace(self, experiment: Experiment) -> None:
+        trace = experiment.mobility.trace
+        if not os.path.isfile(trace):  # noqa: PTH113
+            problem = "is not a file" if os.path.exists(trace) else "does not exist"  # noqa: PTH110
+            raise InputError(f"{self._place_of(_TRACE_KEY)}: mobility.trace: {trace} {problem}")
+
+    def _set(self, dotted_key: str, value: Any, origin: str) -> None:
+        key = tuple(dotted_key.split("."))
+        if not all(key):
+            raise InputError(f"{origin}: a key looks like scheme.alpha")
+        section = self._data
+        for depth, name in enumerate(key[:-1], start=1):
+            if section.get(name) is None:
+                section[name] = {}
+            section = section[name]
+            if not isinstance(section, dict):
+                raise InputError(f"{origin}: {'.'.join(key[:depth])} is a value, and has no keys under it")
+        section[key[-1]] = value
+        self._overridden[key] = origin
+
+    def _place_of(self, key: KeyPath) -> str:
+        for overridden, origin in reversed(self._overridden.items()):
+            if all(a == b for a, b in zip(key, overridden, strict=False)):
+                return origin
+        while key and key not in self._lines:
+            key = key[:-1]
+        return f"{self._origin}, line {self._lines[key]}" if key else self._origin
+
+
+def _parse_override(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise InputError(f"--set {text}: write key.path=value, such as scheme.name=fcfs")
+    # The shell has removed the quotes, so a name or a path is taken as it stands.
+    if key in KEYS and KEYS[key].annotation in (str, Path) and not value.startswith(("'", '"')):
+        return key, value
+    return key, read_value(value, f"--set {text}")

@@ -1,0 +1,161 @@
+"""Floating-car data as CSV, from SUMO, its xml2csv.py or a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from .columns import NUMBERS, REQUIRED, Table, checked_columns, find_columns, rows_of
+from .rows import Rows
+from .source import MAX_LINE_BYTES, Source
+
+_LINES_TO_FIND_THE_HEADER = 50
+_USUAL_SEPARATORS = ";,\t| "
+
+
+def read_csv(source: Source) -> Iterator[Rows]:
+    return rows_of(source, _CsvReader(source).tables())
+
+
+class _CsvReader:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._line = 1
+        """The number of the first line that is not yet parsed."""
+        self._separator = ""
+        self._width = 0
+        self._places: dict[str, int] = {}
+
+    def tables(self) -> Iterator[Table]:
+        blocks = self._whole_lines()
+        previous = b""
+        for block in chain([self._after_header(next(blocks, b""))], blocks):
+            if block and not block.endswith(b"\n") and self._is_cut(block, previous):
+                self._source.cut_short = True
+            elif block:
+                yield self._parse(block if block.endswith(b"\n") else block + b"\n")
+                previous = block
+        self._source.last_step_is_partial = self._source.cut_short
+
+    def _whole_lines(self) -> Iterator[bytes]:
+        """Blocks that end in a line feed, and last whatever follows the final one."""
+        rest = b""
+        for chunk in self._source.text_chunks():
+            text = rest + chunk
+            held = b"\r" if text.endswith(b"\r") else b""  # Its line feed may be in the next chunk.
+            if b"\r" in text:
+                text = text.removesuffix(held).replace(b"\r\r\n", b"\n")
+                text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            end = text.rfind(b"\n") + 1
+            if (text.find(b"\n") if end else len(text)) > MAX_LINE_BYTES:
+                problem = f"this line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
+                raise self._source.error(problem, self._line)
+            rest = text[end:] + held
+            if end:
+                yield text[:end]
+        if rest.strip(b" \t\r\x1a"):
+            yield rest.replace(b"\r", b"\n")
+
+    def _after_header(self, block: bytes) -> bytes:
+        *lines, _ = (block + b"\n").split(b"\n", _LINES_TO_FIND_THE_HEADER)
+        texts = [line.decode(errors="replace").lstrip("\ufeff") for line in lines]
+        if not block.strip():
+            raise self._source.error("is empty")
+        if b"\0" in block[:4096]:
+            raise self._source.error("is not XML, CSV or Parquet, but some other binary file")
+        candidates = [
+            (index, separator, self._split(text, separator, index + 1))
+            for index, text in enumerate(texts)
+            for separator in dict.fromkeys(
+                _USUAL_SEPARATORS + "".join(re.findall(r'[^\w"]', text[:200], re.A))
+            )
+            if text.strip() and separator.isascii()
+        ]
+        if not candidates:
+            raise self._source.error(f"has no header in its first {_LINES_TO_FIND_THE_HEADER} lines")
+        index, self._separator, header = max(
+            candidates, key=lambda c: len({*REQUIRED} & {*find_columns(c[2])})
+        )
+        self._places = checked_columns(self._source, header, index + 1)
+        self._width = len(header)
+        self._line = index + 2
+        return block[sum(len(line) + 1 for line in lines[: index + 1]) :]
+
+    def _split(self, text: str, separator: str, line: int) -> list[str]:
+        try:
+            return next(csv.reader([text], delimiter=separator, skipinitialspace=separator != " "), [])
+        except csv.Error as error:
+            raise self._source.error(f"not valid CSV: {error}", line) from None
+
+    def _is_cut(self, last_line: bytes, previous_block: bytes) -> bool:
+        """People leave out the last line end too, so the line itself must look unfinished."""
+        fields = self._split(last_line.decode(errors="replace"), self._separator, self._line)
+        if self._source.cut_short or len(fields) < self._width:
+            return not last_line.startswith(b"#")
+        if self._width - 1 not in [self._places.get(name) for name in NUMBERS]:
+            return False
+        # SUMO writes a fixed number of decimals, so a last number that has fewer has lost some.
+        ending = re.escape(self._separator.encode()) + rb"-?\d+(?:\.(\d*))?$"
+        decimals = {len(digits) for digits in re.findall(ending, previous_block[-4096:], re.M)}
+        return len(decimals) == 1 and bool(fields[0]) and _decimals_of(fields[-1]) < min(decimals)
+
+    def _parse(self, block: bytes) -> Table:
+        count = block.count(b"\n")
+        lines = np.arange(self._line, self._line + count)
+        self._line += count
+        return lines, self._parse_regular(block, count) or self._parse_by_line(block, lines)
+
+    def _parse_regular(self, block: bytes, count: int) -> dict[str, pa.Array] | None:
+        if block.startswith(b"#") or b"\n#" in block or b' "' in block:
+            return None
+        used = [str(place) for place in self._places.values()]
+        try:
+            table = pyarrow.csv.read_csv(
+                io.BytesIO(block),
+                pyarrow.csv.ReadOptions(
+                    column_names=[str(place) for place in range(self._width)],
+                    use_threads=False,
+                    block_size=len(block) + 1,
+                ),
+                pyarrow.csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(
+                    include_columns=used,
+                    column_types=dict.fromkeys(used, pa.string()),
+                    null_values=[""],
+                    strings_can_be_null=True,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if len(table) != count:
+            return None
+        return {name: table[str(place)].combine_chunks() for name, place in self._places.items()}
+
+    def _parse_by_line(self, block: bytes, lines: np.ndarray) -> dict[str, pa.Array]:
+        """Slower, but it passes over comments and ragged empty rows, and can say where a fault is."""
+        columns: dict[str, list[str | None]] = {name: [] for name in self._places}
+        for line, raw in zip(lines, block.split(b"\n"), strict=False):
+            text = "" if raw.startswith(b"#") else raw.decode(errors="replace")
+            fields = self._split(text, self._separator, line)
+            filled = [place for place, field in enumerate(fields) if field.strip()]
+            if filled in ([], [self._places["time"]]):
+                fields += [""] * self._width
+            elif len(fields) < self._width or filled[-1] >= self._width:
+                hint = "; decimal commas need quotes or another separator"
+                hint = hint if self._separator == "," and len(fields) > self._width else ""
+                problem = f"has {len(fields)} fields, but the header has {self._width}{hint}"
+                raise self._source.error(problem, line)
+            if "\N{REPLACEMENT CHARACTER}" in (name := fields[self._places["id"]]):
+                raise self._source.error(f"the id {name!r} is not UTF-8; save the file as UTF-8", line)
+            for name, place in self._places.items():
+                columns[name].append(fields[place] or None)
+        return {name: pa.array(values, pa.string()) for name, values in columns.items()}
+
+
+def _decimals_of(number: str) -> int:
+    return len(number.partition(".")[2])

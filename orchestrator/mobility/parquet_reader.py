@@ -1,0 +1,44 @@
+"""Floating-car data as Parquet."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from .columns import Table, checked_columns, rows_of
+from .rows import Rows
+from .source import Source
+
+_BATCH_ROWS = 1 << 15
+
+
+def read_parquet(source: Source) -> Iterator[Rows]:
+    try:
+        yield from rows_of(source, _tables(source))
+    except (pa.ArrowException, OSError) as error:
+        raise source.error(
+            f"cannot be read as Parquet ({error}). A Parquet file that was cut short has lost its index, "
+            "and must be made again"
+        ) from None
+
+
+def _tables(source: Source) -> Iterator[Table]:
+    with ExitStack() as stack:
+        if source.gzipped:
+            # Parquet is read from its end, which a gzip stream does not allow.
+            file = stack.enter_context(tempfile.TemporaryFile())
+            file.writelines(source.raw_chunks(report=False))
+        else:
+            file = stack.enter_context(source.path.open("rb"))
+        parquet = pyarrow.parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
+        header = parquet.schema_arrow.names
+        names = {name: header[place] for name, place in checked_columns(source, header, None).items()}
+        done = 0
+        for batch in parquet.iter_batches(_BATCH_ROWS, columns=list(names.values()), use_threads=False):
+            rows = np.arange(done + 1, done + 1 + len(batch))
+            done += len(batch)
+            source.progress(done / max(parquet.metadata.num_rows, 1))
+            yield rows, {name: batch[heading] for name, heading in names.items()}

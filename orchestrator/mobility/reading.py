@@ -1,0 +1,108 @@
+"""One pass over a trace of any form, as checked and complete time steps."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .csv_reader import read_csv
+from .parquet_reader import read_parquet
+from .rows import Kind, Rows
+from .source import Progress, Source
+from .values import pc
+from .xml_reader import read_xml
+
+MAX_STEP_ROWS = 1_000_000
+MAX_COORDINATE = 1e8
+
+
+class Reading:
+    """Iterating gives the vehicles' rows, in blocks of whole steps. The counts grow as it goes."""
+
+    def __init__(self, path: Path, progress: Progress | None = None) -> None:
+        self.source = Source(path, progress)
+        self.form = "parquet" if self.source.is_parquet else "xml" if self.source.is_xml else "csv"
+        self.all_steps = 0
+        self.skipped_ids: set[str] = set()
+        """Persons and containers."""
+        self.warnings: list[str] = []
+        """Complete once the end of the file is reached."""
+
+    def __iter__(self) -> Iterator[Rows]:
+        end_s = None
+        for rows in self._whole_steps():
+            self.all_steps += int(rows.steps()[-1]) + 1
+            self.skipped_ids.update(
+                rows.id.filter(rows.kind == Kind.PERSON_OR_CONTAINER).unique().to_pylist()
+            )
+            if len(vehicles := rows[rows.kind == Kind.VEHICLE]):
+                end_s = vehicles.time_s[-1]
+                yield self._checked(vehicles)
+        if end_s is None:
+            raise self.source.error(f"holds no vehicle: {self._what_it_holds()}")
+        if self.source.cut_short:
+            self.warnings.append(
+                f"{self.source.path.name} is cut short, as after a killed run; "
+                f"its {self.all_steps} complete time steps, up to {end_s:.10g} s, are used"
+            )
+
+    def _what_it_holds(self) -> str:
+        if self.skipped_ids:
+            return f"it has only {len(self.skipped_ids)} persons or containers"
+        if self.source.cut_short:
+            return "it is cut short before a step with one is complete"
+        return f"its {self.all_steps} time steps are empty" if self.all_steps else "it has no time step"
+
+    def _whole_steps(self) -> Iterator[Rows]:
+        read = {"xml": read_xml, "csv": read_csv, "parquet": read_parquet}[self.form]
+        last_step: Rows | None = None
+        for rows in read(self.source):
+            rows = self._in_time_order(rows if last_step is None else last_step + rows)
+            if not len(rows):
+                continue
+            split = int(np.searchsorted(rows.time_s, rows.time_s[-1]))
+            last_step = rows[split:]
+            if len(last_step) > MAX_STEP_ROWS:
+                problem = f"this time step has more than the limit of {MAX_STEP_ROWS:,} rows"
+                raise self.source.error(problem, last_step.line[0])
+            if split:
+                yield rows[:split]
+        if last_step is not None and not self.source.last_step_is_partial:
+            yield last_step
+
+    def _in_time_order(self, rows: Rows) -> Rows:
+        if (timeless := np.isnan(rows.time_s)).any():
+            self._refuse(rows, timeless & (rows.kind != Kind.NOBODY), "has no time")
+            rows = rows[~timeless]
+        if len(backwards := np.flatnonzero(np.diff(rows.time_s) < 0)):
+            before_s, after_s = rows.time_s[backwards[0] : backwards[0] + 2]
+            raise self.source.error(
+                f"time runs backwards, from {before_s:.10g} s to {after_s:.10g} s; "
+                "a trace must be one run, sorted by time",
+                rows.line[backwards[0] + 1],
+            )
+        return rows
+
+    def _checked(self, rows: Rows) -> Rows:
+        self._refuse(rows, pc.equal(rows.id.fill_null(""), "").to_numpy(zero_copy_only=False), "has no id")
+        for name, column in (("x", rows.x), ("y", rows.y)):
+            self._refuse(rows, np.isnan(column), f"has no position: {name} is missing or NaN")
+            self._refuse(rows, np.abs(column) > MAX_COORDINATE, f"has {name} beyond ±{MAX_COORDINATE:g}")
+        self._refuse(rows, np.isinf(rows.speed_mps), "has an infinite speed")
+        self._refuse(rows, np.isinf(rows.heading_deg), "has an infinite angle")
+        vehicle, ids = rows.vehicles()
+        _, firsts = np.unique(rows.steps() * len(ids) + vehicle, return_index=True)
+        repeated = np.ones(len(rows), bool)
+        repeated[firsts] = False
+        self._refuse(rows, repeated, "appears twice in one time step")
+        # SUMO's text has two decimals and its Parquet has all, yet both must give the same scenario.
+        return replace(rows, speed_mps=np.abs(rows.speed_mps.round(2)), heading_deg=rows.heading_deg.round(2))
+
+    def _refuse(self, rows: Rows, faulty: np.ndarray, problem: str) -> None:
+        if faulty.any():
+            row = int(faulty.argmax())
+            name, time_s = rows.id[row].as_py(), rows.time_s[row]
+            who = f"vehicle {name[:60]!r}" if name else "a vehicle"
+            when = "" if np.isnan(time_s) else f" at {time_s:.10g} s"
+            raise self.source.error(f"{who}{when} {problem}", rows.line[row])

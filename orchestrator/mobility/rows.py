@@ -1,0 +1,53 @@
+"""What each form of trace is read into."""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+
+class Kind(IntEnum):
+    VEHICLE = 0
+    NOBODY = 1
+    """A row that only says that a time step exists."""
+    PERSON_OR_CONTAINER = 2
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Consecutive positions, as columns. A value that the trace leaves out is NaN."""
+
+    line: np.ndarray
+    kind: np.ndarray
+    time_s: np.ndarray
+    id: pa.Array
+    x: np.ndarray
+    y: np.ndarray
+    speed_mps: np.ndarray
+    heading_deg: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    def __getitem__(self, which: slice | np.ndarray) -> Self:
+        """A slice, or the rows where a mask is true."""
+        ids = self.id[which] if isinstance(which, slice) else self.id.filter(which)
+        return type(self)(id=ids, **{name: getattr(self, name)[which] for name in _NUMERIC})
+
+    def __add__(self, later: Self) -> Self:
+        columns = {name: np.concatenate([getattr(self, name), getattr(later, name)]) for name in _NUMERIC}
+        return type(self)(id=pa.concat_arrays([self.id, later.id]), **columns)
+
+    def vehicles(self) -> tuple[np.ndarray, pa.Array]:
+        """A small number for each row's id, and the ids by number."""
+        encoded = self.id.dictionary_encode()
+        return encoded.indices.to_numpy(), encoded.dictionary
+
+    def steps(self) -> np.ndarray:
+        """Each row's time step, counted from 0."""
+        return np.cumsum(np.diff(self.time_s, prepend=self.time_s[:1]) != 0)
+
+
+_NUMERIC = [field.name for field in fields(Rows) if field.name != "id"]

@@ -1,0 +1,100 @@
+"""The part of a trace that one run needs, read in one pass."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..errors import RunError
+from .density import Density
+from .reading import Reading
+from .rows import Rows
+from .source import Progress
+from .trace import Trace
+
+SAMPLE = np.dtype(
+    [("vehicle", np.int32), ("step", np.int32)]
+    + [(name, np.float64) for name in ("time_s", "x_m", "y_m", "speed_mps", "heading_deg")]
+)
+
+_MARGIN_STEPS = 2
+"""Kept on each side: one step to interpolate towards, and one to tell whether that move is a teleport."""
+_SPOOL_BYTES = 16 << 20
+
+
+class Window:
+    def __init__(
+        self, trace: Trace, start_s: float, duration_s: float, is_equipped: Callable[[str], bool]
+    ) -> None:
+        self._trace = trace
+        self._start_s = start_s
+        self._end_s = round(start_s + duration_s, 6)
+        self._is_equipped = is_equipped
+        self._numbers: dict[str, int] = {}
+        self.equipped_ids: list[str] = []
+        """By the number that samples carry."""
+        self.last_s = -np.inf
+        """The latest time read, on the run's clock."""
+        self.warnings: list[str] = []
+
+    def samples(self, progress: Progress | None, density: Density | None = None) -> Iterator[np.ndarray]:
+        """The equipped vehicles' samples. All vehicles count towards the density."""
+        steps = 0
+        for rows in self._rows(progress):
+            inside = (rows.time_s > self._start_s - self._trace.step_s) & (rows.time_s <= self._end_s)
+            if density is not None and inside.any():
+                density.add(rows.x[inside], rows.y[inside])
+            vehicle, ids = rows.vehicles()
+            samples = np.empty(len(rows), SAMPLE)
+            samples["vehicle"] = np.array([self._number_of(name) for name in ids.to_pylist()])[vehicle]
+            samples["step"] = steps + rows.steps()
+            samples["time_s"] = (rows.time_s - self._start_s).round(6)
+            samples["x_m"], samples["y_m"] = rows.x, rows.y
+            samples["speed_mps"], samples["heading_deg"] = rows.speed_mps, rows.heading_deg
+            steps, self.last_s = samples["step"][-1] + 1, float(samples["time_s"][-1])
+            yield samples[samples["vehicle"] >= 0]
+
+    def _number_of(self, name: str) -> int:
+        if name not in self._numbers:
+            self._numbers[name] = -1
+            if self._is_equipped(name):
+                self._numbers[name] = len(self.equipped_ids)
+                self.equipped_ids.append(name)
+        return self._numbers[name]
+
+    def _rows(self, progress: Progress | None) -> Iterator[Rows]:
+        reading = Reading(self._trace.path, progress)
+        before: Rows | None = None
+        steps_after = 0
+        for rows in self._trace.in_metres(reading):
+            rows = rows if before is None else before + rows
+            times_s = np.unique(rows.time_s)
+            first = max(int(np.searchsorted(times_s, self._start_s)) - _MARGIN_STEPS, 0)
+            if first:
+                rows = rows[int(np.searchsorted(rows.time_s, times_s[first])) :]
+            before = rows if times_s[-1] < self._start_s else None
+            if before is not None:
+                continue
+            after_s = times_s[times_s > self._end_s][: _MARGIN_STEPS - steps_after]
+            steps_after += len(after_s)
+            if steps_after == _MARGIN_STEPS:
+                yield rows[: int(np.searchsorted(rows.time_s, after_s[-1], side="right"))]
+                return
+            yield rows
+        self.warnings = reading.warnings
+
+
+@contextmanager
+def spooled(blocks: Iterator[np.ndarray]) -> Iterator[Iterator[np.ndarray]]:
+    """Read all blocks now and give them again later, since a whole city's window may not fit in memory."""
+    with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as file:
+        try:
+            sizes = [file.write(block.tobytes()) for block in blocks]
+            file.seek(0)
+        except OSError as error:
+            raise RunError(
+                f"cannot hold the trace's window in {tempfile.gettempdir()}: {error.strerror}. "
+                "Setting mobility.centre does without that space"
+            ) from None
+        yield (np.frombuffer(file.read(size), SAMPLE) for size in sizes)
