@@ -1,0 +1,179 @@
+"""Writing frames. Vehicles and forgers use the same code, and differ only in how they sign."""
+
+import struct
+from collections.abc import Callable
+
+from .certificates import CERTIFICATE_BYTES, PCID_BYTES, SIGNATURE_TAG, Certificate
+from .frames import Extension
+from .keychain import DIGEST_BYTES, KEY_BYTES, digest_of, mac_of
+from .layout import (
+    BASIC_HEADER,
+    BEACON_INFO,
+    BTP_BYTES,
+    CAM_PORT,
+    COOP_VERIFIER,
+    DENM_PORT,
+    EVENT_HEADERS_BYTES,
+    EVENT_INFO,
+    EXTENSION_VERSION,
+    GEO_BROADCAST,
+    LOCATION,
+    MAX_FRAME_BYTES,
+    MAX_VERIFIERS,
+    ONE_CERTIFICATE,
+    ONE_HOP,
+    SELF_VERIFIER,
+    SIGNED_DATA,
+    SINGLE_HOP,
+    UNSECURED_DATA,
+)
+from .messages import (
+    DENM,
+    EMERGENCY_BRAKING,
+    NO_CAUSE,
+    PASSENGER_CAR,
+    Status,
+    pack_cam,
+    pack_denm,
+    units_of,
+)
+from .signatures import SIGNATURE_BYTES, signed_message
+from .timebase import EPOCH_US, SLOT_US
+
+Signer = Callable[[bytes], bytes]
+"""`SigningKey.sign`, or a forger's 64 random bytes."""
+
+# The common header; the source's address, time, position, speed and heading; BTP-B. An event has a sequence
+# number before the source, and its circle after it.
+_BEACON_HEADERS = struct.Struct(">4sH2s H6sIiiHH 4x 4s")
+_EVENT_HEADERS = struct.Struct(">4sH2s H2x H6sIiiHH iiH6x 4s")
+_CAR_ADDRESS = PASSENGER_CAR << 10
+_EVENT_RADIUS_M = 500
+_SEA_LEVEL = 4096  # IEEE 1609.2 counts elevation in decimetres from -409.6 m
+
+MAX_EVIDENCE_ON_AIR_BYTES = MAX_FRAME_BYTES - (
+    len(BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA) + 3
+    + EVENT_HEADERS_BYTES + BTP_BYTES + DENM.size
+    + len(EVENT_INFO) + 8 + LOCATION.size
+    + len(ONE_CERTIFICATE) + CERTIFICATE_BYTES + len(SIGNATURE_TAG) + SIGNATURE_BYTES
+)  # fmt: skip
+
+
+def build_beacon(
+    now_s: float,
+    status: Status,
+    certificate: Certificate,
+    sign: Signer,
+    address: bytes,
+    extension: Extension | None = None,
+    mac_key: bytes | None = None,
+) -> bytes:
+    """A CAM. An extension needs `mac_key`, which is K(slot)."""
+    now_us = round(now_s * 1e6)
+    time_us = now_us + EPOCH_US
+    time_ms = time_us // 1000
+    units = latitude, longitude, speed, heading = units_of(status)
+    body = pack_cam(int.from_bytes(certificate.pcid[4:]), time_ms, units)
+    if extension is not None:
+        body += _pack_extension(extension, now_us // SLOT_US)
+    headers = _BEACON_HEADERS.pack(
+        SINGLE_HOP, BTP_BYTES + len(body), ONE_HOP,
+        _CAR_ADDRESS, address, time_ms & 0xFFFF_FFFF, latitude, longitude, speed, heading,
+        CAM_PORT,
+    )  # fmt: skip
+    packet = _secure(headers + body, BEACON_INFO + time_us.to_bytes(8), certificate, sign)
+    if extension is None:
+        return BASIC_HEADER + packet
+    if mac_key is None:
+        raise ValueError("a beacon with an extension needs the key for its MAC")
+    return BASIC_HEADER + packet + mac_of(mac_key, digest_of(packet))
+
+
+def build_denm(
+    generated_s: float, status: Status, certificate: Certificate, sign: Signer, address: bytes, sequence: int
+) -> bytes:
+    return _event(generated_s, status, certificate, sign, address, sequence & 0xFFFF, EMERGENCY_BRAKING, b"")
+
+
+def evidence_fits(evidence: bytes) -> bool:
+    """Whether it can be sent to neighbours. The RA takes longer proofs too."""
+    return len(evidence) <= MAX_EVIDENCE_ON_AIR_BYTES
+
+
+def build_evidence_message(
+    generated_s: float,
+    status: Status,
+    certificate: Certificate,
+    sign: Signer,
+    address: bytes,
+    evidence: bytes,
+) -> bytes:
+    """A DENM with no cause, followed by the evidence."""
+    if not evidence or not evidence_fits(evidence):
+        raise ValueError(f"a frame holds 1 to {MAX_EVIDENCE_ON_AIR_BYTES} bytes of evidence: {len(evidence)}")
+    sequence = int.from_bytes(digest_of(evidence)[:2])
+    return _event(generated_s, status, certificate, sign, address, sequence, NO_CAUSE, evidence)
+
+
+def _event(
+    generated_s: float,
+    status: Status,
+    certificate: Certificate,
+    sign: Signer,
+    address: bytes,
+    sequence: int,
+    cause: int,
+    trailer: bytes,
+) -> bytes:
+    time_us = round(generated_s * 1e6) + EPOCH_US
+    time_ms = time_us // 1000
+    units = latitude, longitude, speed, heading = units_of(status)
+    body = pack_denm(int.from_bytes(certificate.pcid[4:]), time_ms, units, sequence, cause) + trailer
+    headers = _EVENT_HEADERS.pack(
+        GEO_BROADCAST, BTP_BYTES + len(body), ONE_HOP,
+        sequence,
+        _CAR_ADDRESS, address, time_ms & 0xFFFF_FFFF, latitude, longitude, speed, heading,
+        latitude, longitude, _EVENT_RADIUS_M,
+        DENM_PORT,
+    )  # fmt: skip
+    info = EVENT_INFO + time_us.to_bytes(8) + LOCATION.pack(latitude, longitude, _SEA_LEVEL)
+    return BASIC_HEADER + _secure(headers + body, info, certificate, sign)
+
+
+def _secure(payload: bytes, header_info: bytes, certificate: Certificate, sign: Signer) -> bytes:
+    size = len(payload)
+    if size < 0x80:
+        length = size.to_bytes(1)
+    else:
+        length = (0x8100 | size).to_bytes(2) if size < 0x100 else (0x82_0000 | size).to_bytes(3)
+    tbs = b"".join((UNSECURED_DATA, length, payload, header_info))
+    signature = sign(signed_message(tbs, certificate.hash))
+    if len(signature) != SIGNATURE_BYTES:
+        raise ValueError(f"a signature has {SIGNATURE_BYTES} bytes, not {len(signature)}")
+    return b"".join((SIGNED_DATA, tbs, ONE_CERTIFICATE, certificate.data, SIGNATURE_TAG, signature))
+
+
+def _pack_extension(extension: Extension, slot: int) -> bytes:
+    key, own, others, events = extension
+    if len(own) | len(others) | len(events) > MAX_VERIFIERS:
+        raise ValueError(f"a beacon holds at most {MAX_VERIFIERS} verifiers or facilitators of each kind")
+    # struct would pad or cut a field of the wrong size in silence.
+    sound = len(key) == KEY_BYTES
+    parts = [(EXTENSION_VERSION << 12 | len(own) << 8 | len(others) << 4 | len(events)).to_bytes(2), key]
+    try:
+        for named_slot, digest in own:
+            sound = sound and len(digest) == DIGEST_BYTES
+            parts.append(SELF_VERIFIER.pack(slot - named_slot, digest))
+        for pcid, named_slot, valid, digest in others:
+            sound = sound and len(digest) == DIGEST_BYTES and len(pcid) == PCID_BYTES
+            parts.append(COOP_VERIFIER.pack(pcid, slot - named_slot, valid, digest))
+    except struct.error as error:
+        raise ValueError(
+            f"a verifier in slot {slot} must name one of the slots 0 to 255 before it"
+        ) from error
+    for digest in events:
+        sound = sound and len(digest) == DIGEST_BYTES
+        parts.append(digest)
+    if not sound:
+        raise ValueError(f"keys and digests have {DIGEST_BYTES} bytes, and a pcid has {PCID_BYTES}")
+    return b"".join(parts)

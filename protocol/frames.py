@@ -1,0 +1,300 @@
+"""Reading frames. A flood is mostly thrown away unread, so all that can wait is decoded on first use."""
+
+import re
+import struct
+from collections.abc import Sequence
+from enum import IntEnum
+from hashlib import sha256
+from typing import NamedTuple
+
+from .certificates import (
+    CERTIFICATE_BYTES,
+    CERTIFICATE_PATTERN,
+    PCID_BYTES,
+    SIGNATURE_TAG,
+    VALIDITY,
+    VALIDITY_AT,
+    Certificate,
+)
+from .drops import Drop
+from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of
+from .layout import (
+    BASIC_HEADER,
+    BEACON_HEADERS_BYTES,
+    BEACON_INFO,
+    BTP_BYTES,
+    CAM_PORT,
+    COOP_VERIFIER,
+    DENM_PORT,
+    EVENT_HEADERS_BYTES,
+    EVENT_INFO,
+    EXTENSION_VERSION,
+    GEO_BROADCAST,
+    LOCATION,
+    MAX_FRAME_BYTES,
+    ONE_CERTIFICATE,
+    ONE_HOP,
+    SELF_VERIFIER,
+    SIGNED_DATA,
+    SINGLE_HOP,
+    TBS_AT,
+    UNSECURED_DATA,
+)
+from .messages import CAM, DENM, Status
+from .signatures import SIGNATURE_BYTES
+from .timebase import EPOCH_S, EPOCH_US, SLOT_US
+
+__all__ = ["MAX_FRAME_BYTES", "CoopVerifier", "Extension", "Frame", "Kind", "SelfVerifier", "Status", "parse"]
+
+
+class Kind(IntEnum):
+    BEACON = 0
+    DENM = 1
+    EVIDENCE = 2
+
+
+class SelfVerifier(NamedTuple):
+    """The sender's word that it sent this beacon."""
+
+    slot: int
+    digest: bytes
+
+
+class CoopVerifier(NamedTuple):
+    """The sender's word on the signature of a neighbour's beacon."""
+
+    pcid: bytes
+    slot: int
+    valid: bool
+    digest: bytes
+
+
+class Extension(NamedTuple):
+    """What the scheme adds to a beacon: at most 15 of each kind, for slots at most 255 before its own."""
+
+    key: bytes
+    """K(slot - 1)."""
+    self_verifiers: Sequence[SelfVerifier] = ()
+    coop_verifiers: Sequence[CoopVerifier] = ()
+    event_facilitators: Sequence[bytes] = ()
+    """The digests of event messages that are about to be sent."""
+
+
+_PREFIX = BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA
+_LENGTH_AT = len(_PREFIX)
+_PACKET_AT = len(BASIC_HEADER)
+_CAM_AT = BEACON_HEADERS_BYTES + BTP_BYTES
+_DENM_AT = EVENT_HEADERS_BYTES + BTP_BYTES
+_PLAIN_BEACON_BYTES = _CAM_AT + CAM.size
+_PLAIN_DENM_BYTES = _DENM_AT + DENM.size
+_VERIFIERS_AT = 2 + KEY_BYTES
+_SELF_BYTES, _COOP_BYTES = SELF_VERIFIER.size, COOP_VERIFIER.size
+_SIGNATURE_FIELD_BYTES = len(SIGNATURE_TAG) + SIGNATURE_BYTES
+_SIGNED_BY_BYTES = CERTIFICATE_BYTES + _SIGNATURE_FIELD_BYTES
+_BEACON_TAIL_BYTES = len(BEACON_INFO) + 8 + len(ONE_CERTIFICATE) + _SIGNED_BY_BYTES
+_EVENT_TAIL_BYTES = _BEACON_TAIL_BYTES + LOCATION.size
+
+
+def _pattern(*parts: bytes | int) -> bytes:
+    """Bytes must be there as they are; a number stands for that many of any value."""
+    return b"".join(b".{%d}" % part if isinstance(part, int) else re.escape(part) for part in parts)
+
+
+_SIGNED_BY = _pattern(ONE_CERTIFICATE) + CERTIFICATE_PATTERN + _pattern(SIGNATURE_TAG)
+_is_cam = re.compile(_pattern(SINGLE_HOP, 2, ONE_HOP, 28, CAM_PORT, b"\x02\x02"), re.DOTALL).match
+_is_denm = re.compile(_pattern(GEO_BROADCAST, 2, ONE_HOP, 44, DENM_PORT, b"\x02\x01"), re.DOTALL).match
+_is_beacon_tail = re.compile(_pattern(BEACON_INFO, 8) + _SIGNED_BY, re.DOTALL).match
+_is_event_tail = re.compile(_pattern(EVENT_INFO, 8, LOCATION.size) + _SIGNED_BY, re.DOTALL).match
+_generation_time = struct.Struct(">3xQ").unpack_from
+_validity = VALIDITY.unpack_from
+_BEACON, _DENM, _EVIDENCE = Kind
+
+
+class Frame:
+    """A well-formed frame, which may still be forged. Only `parse` makes one, and no field ever raises."""
+
+    __slots__ = (
+        "_certificate", "_checked_by", "_end", "_extension", "_genuine", "_payload_at", "_payload_end",
+        "_status", "data", "digest", "generated_s", "key", "kind", "mac", "pcid", "slot", "valid_from_s",
+        "valid_until_s",
+    )  # fmt: skip
+
+    data: bytes
+    kind: Kind
+    pcid: bytes
+    generated_s: float
+    slot: int
+    valid_from_s: int
+    valid_until_s: int
+    """The first moment at which the certificate is no longer valid."""
+    digest: bytes
+    """Of the secured packet: it covers the signature, and not the MAC."""
+    key: bytes | None
+    """K(slot - 1), or None if the frame has no extension."""
+    mac: bytes | None
+
+    _payload_at: int
+    _payload_end: int
+    _end: int
+    _certificate: Certificate | None
+    _status: Status | None
+    _extension: tuple[tuple[SelfVerifier, ...], tuple[CoopVerifier, ...], tuple[bytes, ...]] | None
+    # `Trust.verify` keeps its answer here, so that the simulator checks a frame once for all receivers.
+    _checked_by: object
+    _genuine: bool
+
+    @property
+    def secured_packet(self) -> bytes:
+        return self.data[_PACKET_AT : self._end]
+
+    @property
+    def signed_bytes(self) -> bytes:
+        """The standard's tbsData."""
+        return self.data[TBS_AT : self._end - _SIGNED_BY_BYTES - len(ONE_CERTIFICATE)]
+
+    @property
+    def signature(self) -> bytes:
+        return self.data[self._end - SIGNATURE_BYTES : self._end]
+
+    @property
+    def certificate(self) -> Certificate:
+        if self._certificate is None:
+            end = self._end
+            self._certificate = Certificate(self.data[end - _SIGNED_BY_BYTES : end - _SIGNATURE_FIELD_BYTES])
+        return self._certificate
+
+    @property
+    def status(self) -> Status:
+        if self._status is None:
+            layout, at = (CAM, _CAM_AT) if self.kind is _BEACON else (DENM, _DENM_AT)
+            self._status = layout.status(self.data, self._payload_at + at)
+        return self._status
+
+    @property
+    def evidence(self) -> bytes:
+        """Empty unless this is an evidence message."""
+        if self.kind is not _EVIDENCE:
+            return b""
+        return self.data[self._payload_at + _PLAIN_DENM_BYTES : self._payload_end]
+
+    @property
+    def self_verifiers(self) -> tuple[SelfVerifier, ...]:
+        return (self._extension or self._decode_extension())[0]
+
+    @property
+    def coop_verifiers(self) -> tuple[CoopVerifier, ...]:
+        return (self._extension or self._decode_extension())[1]
+
+    @property
+    def event_facilitators(self) -> tuple[bytes, ...]:
+        return (self._extension or self._decode_extension())[2]
+
+    def _decode_extension(
+        self,
+    ) -> tuple[tuple[SelfVerifier, ...], tuple[CoopVerifier, ...], tuple[bytes, ...]]:
+        if self.key is None:
+            self._extension = (), (), ()
+            return self._extension
+        data, slot, at = self.data, self.slot, self._payload_at + _PLAIN_BEACON_BYTES
+        self_at = at + _VERIFIERS_AT
+        coop_at = self_at + (data[at] & 15) * _SELF_BYTES
+        events_at = coop_at + (data[at + 1] >> 4) * _COOP_BYTES
+        own = SELF_VERIFIER.iter_unpack(data[self_at:coop_at])
+        others = COOP_VERIFIER.iter_unpack(data[coop_at:events_at])
+        self._extension = (
+            tuple([SelfVerifier(slot - back, digest) for back, digest in own]),
+            tuple([CoopVerifier(pcid, slot - back, valid, digest) for pcid, back, valid, digest in others]),
+            tuple([data[i : i + DIGEST_BYTES] for i in range(events_at, self._payload_end, DIGEST_BYTES)]),
+        )
+        return self._extension
+
+    def __repr__(self) -> str:
+        return f"<{self.kind.name} from {self.pcid.hex()} at {self.generated_s} s>"
+
+
+def parse(data: bytes) -> Frame | Drop:
+    size = len(data)
+    if not data.startswith(_PREFIX):
+        return Drop.TRUNCATED if _PREFIX.startswith(data) else Drop.UNSUPPORTED
+    if size < _LENGTH_AT + 3:
+        return Drop.TRUNCATED
+    if size > MAX_FRAME_BYTES:
+        return Drop.MALFORMED
+
+    # COER allows only the shortest form of a length.
+    length = data[_LENGTH_AT]
+    if length < 0x80:
+        at = _LENGTH_AT + 1
+    elif length == 0x81 and data[_LENGTH_AT + 1] >= 0x80:
+        at, length = _LENGTH_AT + 2, data[_LENGTH_AT + 1]
+    elif length == 0x82 and data[_LENGTH_AT + 1]:
+        at, length = _LENGTH_AT + 3, data[_LENGTH_AT + 1] << 8 | data[_LENGTH_AT + 2]
+    else:
+        return Drop.MALFORMED
+    payload_end = at + length
+    end = payload_end + _BEACON_TAIL_BYTES
+    if size < end:
+        return Drop.TRUNCATED
+
+    key = mac = None
+    if _is_cam(data, at, payload_end):
+        kind, headers, is_tail, whole = _BEACON, BEACON_HEADERS_BYTES, _is_beacon_tail, end
+        if length != _PLAIN_BEACON_BYTES:
+            extension_at = at + _PLAIN_BEACON_BYTES
+            if payload_end < extension_at + _VERIFIERS_AT:
+                return Drop.MALFORMED
+            first, second = data[extension_at], data[extension_at + 1]
+            if first >> 4 != EXTENSION_VERSION:
+                return Drop.UNSUPPORTED
+            listed = (first & 15) * _SELF_BYTES + (second >> 4) * _COOP_BYTES + (second & 15) * DIGEST_BYTES
+            if payload_end != extension_at + _VERIFIERS_AT + listed:
+                return Drop.MALFORMED
+            key, mac, whole = (
+                data[extension_at + 2 : extension_at + _VERIFIERS_AT],
+                data[end:],
+                end + MAC_BYTES,
+            )
+    elif _is_denm(data, at, payload_end):
+        if length < _PLAIN_DENM_BYTES:
+            return Drop.MALFORMED
+        kind = _DENM if length == _PLAIN_DENM_BYTES else _EVIDENCE
+        headers, is_tail = EVENT_HEADERS_BYTES, _is_event_tail
+        whole = end = payload_end + _EVENT_TAIL_BYTES
+    else:
+        return Drop.UNSUPPORTED
+    if size != whole:
+        return Drop.TRUNCATED if size < whole else Drop.MALFORMED
+    if data[at + 4] << 8 | data[at + 5] != length - headers:
+        return Drop.MALFORMED
+    if not is_tail(data, payload_end):
+        return Drop.UNSUPPORTED
+
+    certificate_at = end - _SIGNED_BY_BYTES
+    generated_us = _generation_time(data, payload_end)[0] - EPOCH_US
+    start_s, lifetime_s = _validity(data, certificate_at + VALIDITY_AT)
+    frame = Frame()
+    frame.data = data
+    frame.kind = kind
+    frame.pcid = sha256(data[certificate_at : end - _SIGNATURE_FIELD_BYTES]).digest()[-PCID_BYTES:]
+    frame.generated_s = generated_us / 1e6
+    frame.slot = generated_us // SLOT_US
+    frame.valid_from_s = start_s = start_s - EPOCH_S
+    frame.valid_until_s = start_s + lifetime_s
+    frame.digest = digest_of(data[_PACKET_AT:end])
+    frame.key = key
+    frame.mac = mac
+    frame._payload_at = at
+    frame._payload_end = payload_end
+    frame._end = end
+    frame._certificate = frame._status = frame._extension = frame._checked_by = None
+    return frame
+
+
+def parse_secured_packet(packet: bytes) -> Frame | Drop:
+    """A frame as evidence keeps it: without the basic header and the MAC, which prove nothing."""
+    frame = parse(BASIC_HEADER + packet)
+    if frame is Drop.TRUNCATED:
+        frame = parse(BASIC_HEADER + packet + bytes(MAC_BYTES))
+    if isinstance(frame, Frame) and frame.secured_packet != packet:
+        return Drop.MALFORMED
+    return frame

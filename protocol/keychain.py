@@ -1,0 +1,60 @@
+"""One-way key chains and the MACs made with them.
+
+K(i-1) = H(K(i)). The beacon of slot i discloses K(i-1) and carries a MAC under H′(K(i)).
+"""
+
+import hmac
+from hashlib import sha256
+
+KEY_BYTES = MAC_BYTES = DIGEST_BYTES = 20
+
+# No prefix begins another, so no value of one function is a value of another.
+_H = b"v2xlab chain"
+_H_PRIME = b"v2xlab mac"
+_SEED = b"v2xlab seed"
+_DIGEST = b"v2xlab digest"
+
+_STRIDE = 64
+
+
+def digest_of(secured_packet: bytes) -> bytes:
+    return sha256(_DIGEST + secured_packet).digest()[:DIGEST_BYTES]
+
+
+def earlier_key(key: bytes, steps: int = 1) -> bytes:
+    """H, applied `steps` times. The caller bounds `steps`."""
+    for _ in range(steps):
+        key = sha256(_H + key).digest()[:KEY_BYTES]
+    return key
+
+
+def mac_of(key: bytes, digest: bytes) -> bytes:
+    """The MAC of the frame with this digest, given the key of the frame's own slot."""
+    return hmac.digest(sha256(_H_PRIME + key).digest()[:KEY_BYTES], digest, "sha256")[:MAC_BYTES]
+
+
+class KeyChain:
+    """The keys of one pseudonym. It keeps every 64th, and unfolds the stretch that is in use."""
+
+    def __init__(self, seed: bytes, first_slot: int, last_slot: int) -> None:
+        if last_slot < first_slot:
+            raise ValueError(f"a key chain cannot run from slot {first_slot} back to {last_slot}")
+        self.first_slot, self.last_slot = first_slot, last_slot
+        self._marks = [sha256(_SEED + seed).digest()[:KEY_BYTES]]
+        for _ in range((last_slot - first_slot + 1) // _STRIDE):
+            self._marks.append(earlier_key(self._marks[-1], _STRIDE))
+        self._stretches: dict[int, list[bytes]] = {}
+
+    def key(self, slot: int) -> bytes:
+        if not self.first_slot - 1 <= slot <= self.last_slot:
+            raise ValueError(f"slot {slot} is outside the chain for {self.first_slot}..{self.last_slot}")
+        mark, steps = divmod(self.last_slot - slot, _STRIDE)
+        stretch = self._stretches.get(mark)
+        if stretch is None:
+            stretch = [self._marks[mark]]
+            while len(stretch) < _STRIDE:
+                stretch.append(earlier_key(stretch[-1]))
+            # A beacon needs two neighbouring keys, which may lie in neighbouring stretches.
+            self._stretches = {m: s for m, s in self._stretches.items() if abs(m - mark) == 1}
+            self._stretches[mark] = stretch
+        return stretch[steps]

@@ -1,0 +1,78 @@
+"""ECDSA over P-256 with SHA-256, in which a signature has exactly one accepted encoding."""
+
+from collections.abc import Callable
+from hashlib import sha256
+from typing import Self
+
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric.utils import decode_dss_signature, encode_dss_signature
+from cryptography.hazmat.primitives.hashes import SHA256
+
+Secrets = Callable[[int], bytes]
+"""A source of so many random bytes: `os.urandom`, or a seeded stream in the simulator."""
+
+SIGNATURE_BYTES = 64
+PUBLIC_KEY_BYTES = 33
+ORDER = 0xFFFFFFFF00000000FFFFFFFFFFFFFFFFBCE6FAADA7179E84F3B9CAC2FC632551
+
+_HALF_ORDER = ORDER // 2
+_CURVE = ec.SECP256R1()
+_CHECKING = ec.ECDSA(SHA256())
+# RFC 6979: with random nonces, two runs with one seed would send different frames.
+_SIGNING = ec.ECDSA(SHA256(), deterministic_signing=True)
+
+
+def signed_message(data: bytes, signer_hash: bytes) -> bytes:
+    """What IEEE 1609.2 (5.3.1) signs: the hash of the data, then that of the signer's certificate."""
+    return sha256(data).digest() + signer_hash
+
+
+class SigningKey:
+    __slots__ = ("_key", "public")
+
+    def __init__(self, secret: bytes) -> None:
+        self._key = ec.derive_private_key(int.from_bytes(secret), _CURVE)
+        point = self._key.public_key().public_numbers()
+        self.public = bytes([2 + point.y % 2]) + point.x.to_bytes(32)
+        """The compressed point of SEC 1."""
+
+    @classmethod
+    def generate(cls, secrets: Secrets) -> Self:
+        # The 64 spare bits make the bias of the reduction negligible.
+        return cls((int.from_bytes(secrets(40)) % (ORDER - 1) + 1).to_bytes(32))
+
+    def secret(self) -> bytes:
+        """The private scalar, for an authority's own store."""
+        return self._key.private_numbers().private_value.to_bytes(32)
+
+    def sign(self, message: bytes) -> bytes:
+        r, s = decode_dss_signature(self._key.sign(message, _SIGNING))
+        return (r << 256 | min(s, ORDER - s)).to_bytes(SIGNATURE_BYTES)
+
+
+class VerifyingKey:
+    """A public key. Decompressing one costs about as much as using it, so keep it."""
+
+    __slots__ = ("_key",)
+
+    def __init__(self, public: bytes) -> None:
+        """Any bytes are taken; those that are no compressed point verify nothing."""
+        self._key: ec.EllipticCurvePublicKey | None = None
+        if len(public) == PUBLIC_KEY_BYTES:
+            try:
+                self._key = ec.EllipticCurvePublicKey.from_encoded_point(_CURVE, public)
+            except ValueError:
+                return
+
+    def verifies(self, message: bytes, signature: bytes) -> bool:
+        if self._key is None or len(signature) != SIGNATURE_BYTES:
+            return False
+        s = int.from_bytes(signature[32:])
+        try:
+            self._key.verify(encode_dss_signature(int.from_bytes(signature[:32]), s), message, _CHECKING)
+        except InvalidSignature:
+            return False
+        # Anyone can turn (r, s) into (r, n - s), which would be the same frame under another digest.
+        # This comes last so that no forgery is cheaper to refuse than a real check.
+        return s <= _HALF_ORDER

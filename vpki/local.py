@@ -1,0 +1,60 @@
+"""The three authorities in one process, for the simulator. The same secrets give the same bytes."""
+
+from functools import partial
+from itertools import count
+
+from ..protocol.certificates import Authority, Pseudonym
+from ..protocol.evidence import Verdict
+from ..protocol.signatures import Secrets
+from .hierarchy import SERVICES, Hierarchy
+from .ltca import Ltca
+from .member import Member
+from .messages import Answer, Fields, Message
+from .pca import Pca
+from .ra import Ra
+from .store import Run, Store
+
+
+class LocalVpki:
+    def __init__(self, pseudonym_lifetime_s: int, secrets: Secrets) -> None:
+        self._run = Run("simulator", pseudonym_lifetime_s)
+        self._stores = {role: Store(role, None, secrets) for role in SERVICES}
+        for store in self._stores.values():
+            store.put_run(self._run)
+        hierarchy = Hierarchy.found({role: store.key.public for role, store in self._stores.items()}, secrets)
+        self.trust = hierarchy.trust
+        self._ltca = Ltca(self._stores[Authority.LTCA], hierarchy, secrets)
+        self._pca = Pca(self._stores[Authority.PCA], hierarchy)
+        self._ra = Ra(self._stores[Authority.RA], hierarchy)
+        self._report_ids = count()
+
+    def enrol(self, name: str, secrets: Secrets) -> "LocalMember":
+        token = self._ltca.tokens(self._run, Message({"names": [name]}), 0)["tokens"][name]
+        member = Member(self._run.id, token, self.trust, secrets)
+        member.enrol(partial(self._call, 0))
+        return LocalMember(self, member)
+
+    def report(self, evidence: bytes, now_s: float) -> Answer:
+        request = Message({"evidence": evidence.hex(), "id": next(self._report_ids).to_bytes(16).hex()})
+        answer = self._ra.report(self._run, request, now_s, partial(self._call, now_s))
+        return Answer(Verdict(answer["verdict"]), answer["revoked"])
+
+    def prl(self, now_s: float) -> bytes:
+        return bytes.fromhex(self._ra.prl(self._run, Message({}), now_s)["prl"])
+
+    def resolutions(self) -> list[tuple[float, str, str]]:
+        """The RA's log: the time, the pcid in hexadecimal, and the vehicle's name."""
+        return self._stores[Authority.RA].resolutions(self._run)
+
+    def _call(self, now_s: float, role: Authority, operation: str, fields: Fields) -> Message:
+        authority = self._ltca if role is Authority.LTCA else self._pca
+        return Message(authority.operations[operation](self._run, Message(fields), now_s))
+
+
+class LocalMember:
+    def __init__(self, vpki: LocalVpki, member: Member) -> None:
+        self._vpki, self._member = vpki, member
+
+    def pseudonym(self, period: int, now_s: float) -> Pseudonym:
+        """Raises Refused."""
+        return self._member.pseudonym(period, partial(self._vpki._call, now_s))
