@@ -7,6 +7,7 @@ class Refusal(StrEnum):
     MALFORMED = "malformed"
     TOO_LARGE = "too_large"
     TOO_FAST = "too_fast"
+    TOO_SLOW = "too_slow"
     NOT_ALLOWED = "not_allowed"
     """Only the orchestrator, or only the RA, may ask for this."""
     UNKNOWN_RUN = "unknown_run"
