@@ -2,10 +2,11 @@
 
 import struct
 from collections.abc import Callable
+from functools import lru_cache
 
 from .certificates import CERTIFICATE_BYTES, PCID_BYTES, SIGNATURE_TAG, Certificate
-from .frames import Extension
-from .keychain import DIGEST_BYTES, KEY_BYTES, digest_of, mac_of
+from .frames import CoopVerifier, Extension, SelfVerifier
+from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of, mac_of
 from .layout import (
     BASIC_HEADER,
     BEACON_INFO,
@@ -15,7 +16,6 @@ from .layout import (
     DENM_PORT,
     EVENT_HEADERS_BYTES,
     EVENT_INFO,
-    EXTENSION_VERSION,
     GEO_BROADCAST,
     LOCATION,
     MAX_FRAME_BYTES,
@@ -26,6 +26,8 @@ from .layout import (
     SIGNED_DATA,
     SINGLE_HOP,
     UNSECURED_DATA,
+    WITH_MAC,
+    WITHOUT_MAC,
 )
 from .messages import (
     DENM,
@@ -67,26 +69,39 @@ def build_beacon(
     address: bytes,
     extension: Extension | None = None,
     mac_key: bytes | None = None,
+    *,
+    forged_mac: bytes | None = None,
 ) -> bytes:
-    """A CAM. An extension needs `mac_key`, which is K(slot)."""
+    """A CAM.
+
+    With `mac_key`, which is K(slot), a beacon that has an extension ends in a MAC. A forger without the key
+    may give 20 bytes as `forged_mac` instead, and save the hashing.
+    """
     now_us = round(now_s * 1e6)
     time_us = now_us + EPOCH_US
     time_ms = time_us // 1000
-    units = latitude, longitude, speed, heading = units_of(status)
-    body = pack_cam(int.from_bytes(certificate.pcid[4:]), time_ms, units)
+    has_mac = mac_key is not None or forged_mac is not None
+    latitude, longitude, speed, heading = units = units_of(status)
+    body = pack_cam(certificate.pcid[4:], time_ms, units)
     if extension is not None:
-        body += _pack_extension(extension, now_us // SLOT_US)
+        key, own, others, events = extension
+        if len(key) != KEY_BYTES:
+            raise ValueError(f"a key has {KEY_BYTES} bytes, not {len(key)}")
+        counts, lists = _pack_lists(now_us // SLOT_US, has_mac, tuple(own), tuple(others), tuple(events))
+        body = b"".join((body, counts, key, lists))
+    elif has_mac:
+        raise ValueError("only a beacon with an extension can have a MAC")
     headers = _BEACON_HEADERS.pack(
         SINGLE_HOP, BTP_BYTES + len(body), ONE_HOP,
         _CAR_ADDRESS, address, time_ms & 0xFFFF_FFFF, latitude, longitude, speed, heading,
         CAM_PORT,
     )  # fmt: skip
     packet = _secure(headers + body, BEACON_INFO + time_us.to_bytes(8), certificate, sign)
-    if extension is None:
-        return BASIC_HEADER + packet
-    if mac_key is None:
-        raise ValueError("a beacon with an extension needs the key for its MAC")
-    return BASIC_HEADER + packet + mac_of(mac_key, digest_of(packet))
+    if mac_key is not None:
+        return b"".join((BASIC_HEADER, packet, mac_of(mac_key, digest_of(packet))))
+    if forged_mac is not None and len(forged_mac) != MAC_BYTES:
+        raise ValueError(f"a MAC has {MAC_BYTES} bytes, not {len(forged_mac)}")
+    return b"".join((BASIC_HEADER, packet, forged_mac or b""))
 
 
 def build_denm(
@@ -153,27 +168,30 @@ def _secure(payload: bytes, header_info: bytes, certificate: Certificate, sign: 
     return b"".join((SIGNED_DATA, tbs, ONE_CERTIFICATE, certificate.data, SIGNATURE_TAG, signature))
 
 
-def _pack_extension(extension: Extension, slot: int) -> bytes:
-    key, own, others, events = extension
-    if len(own) | len(others) | len(events) > MAX_VERIFIERS:
+# A flooder repeats its verifiers within a slot.
+@lru_cache(maxsize=256)
+def _pack_lists(
+    slot: int,
+    has_mac: bool,
+    own: tuple[SelfVerifier, ...],
+    others: tuple[CoopVerifier, ...],
+    events: tuple[bytes, ...],
+) -> tuple[bytes, bytes]:
+    """The parts of an extension before and after its key."""
+    if max(len(own), len(others), len(events)) > MAX_VERIFIERS:
         raise ValueError(f"a beacon holds at most {MAX_VERIFIERS} verifiers or facilitators of each kind")
     # struct would pad or cut a field of the wrong size in silence.
-    sound = len(key) == KEY_BYTES
-    parts = [(EXTENSION_VERSION << 12 | len(own) << 8 | len(others) << 4 | len(events)).to_bytes(2), key]
+    digests = [*(verifier.digest for verifier in (*own, *others)), *events]
+    if any(len(digest) != DIGEST_BYTES for digest in digests) or any(
+        len(v.pcid) != PCID_BYTES for v in others
+    ):
+        raise ValueError(f"a digest has {DIGEST_BYTES} bytes, and a pcid has {PCID_BYTES}")
     try:
-        for named_slot, digest in own:
-            sound = sound and len(digest) == DIGEST_BYTES
-            parts.append(SELF_VERIFIER.pack(slot - named_slot, digest))
-        for pcid, named_slot, valid, digest in others:
-            sound = sound and len(digest) == DIGEST_BYTES and len(pcid) == PCID_BYTES
-            parts.append(COOP_VERIFIER.pack(pcid, slot - named_slot, valid, digest))
+        parts = [SELF_VERIFIER.pack(slot - named, digest) for named, digest in own]
+        parts += [
+            COOP_VERIFIER.pack(pcid, slot - named, valid, digest) for pcid, named, valid, digest in others
+        ]
     except struct.error as error:
-        raise ValueError(
-            f"a verifier in slot {slot} must name one of the slots 0 to 255 before it"
-        ) from error
-    for digest in events:
-        sound = sound and len(digest) == DIGEST_BYTES
-        parts.append(digest)
-    if not sound:
-        raise ValueError(f"keys and digests have {DIGEST_BYTES} bytes, and a pcid has {PCID_BYTES}")
-    return b"".join(parts)
+        raise ValueError(f"a verifier in slot {slot} must name a slot 0 to 255 before it") from error
+    form = WITH_MAC if has_mac else WITHOUT_MAC
+    return bytes([form << 4 | len(own), len(others) << 4 | len(events)]), b"".join((*parts, *events))

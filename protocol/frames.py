@@ -28,7 +28,6 @@ from .layout import (
     DENM_PORT,
     EVENT_HEADERS_BYTES,
     EVENT_INFO,
-    EXTENSION_VERSION,
     GEO_BROADCAST,
     LOCATION,
     MAX_FRAME_BYTES,
@@ -39,6 +38,8 @@ from .layout import (
     SINGLE_HOP,
     TBS_AT,
     UNSECURED_DATA,
+    WITH_MAC,
+    WITHOUT_MAC,
 )
 from .messages import CAM, DENM, Status
 from .signatures import SIGNATURE_BYTES
@@ -244,16 +245,14 @@ def parse(data: bytes) -> Frame | Drop:
             if payload_end < extension_at + _VERIFIERS_AT:
                 return Drop.MALFORMED
             first, second = data[extension_at], data[extension_at + 1]
-            if first >> 4 != EXTENSION_VERSION:
+            if first >> 4 == WITH_MAC:
+                mac, whole = data[end:], end + MAC_BYTES
+            elif first >> 4 != WITHOUT_MAC:
                 return Drop.UNSUPPORTED
             listed = (first & 15) * _SELF_BYTES + (second >> 4) * _COOP_BYTES + (second & 15) * DIGEST_BYTES
             if payload_end != extension_at + _VERIFIERS_AT + listed:
                 return Drop.MALFORMED
-            key, mac, whole = (
-                data[extension_at + 2 : extension_at + _VERIFIERS_AT],
-                data[end:],
-                end + MAC_BYTES,
-            )
+            key = data[extension_at + 2 : extension_at + _VERIFIERS_AT]
     elif _is_denm(data, at, payload_end):
         if length < _PLAIN_DENM_BYTES:
             return Drop.MALFORMED

@@ -3,7 +3,6 @@
 K(i-1) = H(K(i)). The beacon of slot i discloses K(i-1) and carries a MAC under H′(K(i)).
 """
 
-import hmac
 from hashlib import sha256
 
 KEY_BYTES = MAC_BYTES = DIGEST_BYTES = 20
@@ -15,6 +14,7 @@ _SEED = b"v2xlab seed"
 _DIGEST = b"v2xlab digest"
 
 _STRIDE = 64
+_INNER_PAD, _OUTER_PAD = (bytes(byte ^ pad for byte in range(256)) for pad in (0x36, 0x5C))
 
 
 def digest_of(secured_packet: bytes) -> bytes:
@@ -30,7 +30,10 @@ def earlier_key(key: bytes, steps: int = 1) -> bytes:
 
 def mac_of(key: bytes, digest: bytes) -> bytes:
     """The MAC of the frame with this digest, given the key of the frame's own slot."""
-    return hmac.digest(sha256(_H_PRIME + key).digest()[:KEY_BYTES], digest, "sha256")[:MAC_BYTES]
+    # HMAC-SHA-256 (RFC 2104) written out: OpenSSL 3 takes longer to set one up than to compute it.
+    block = sha256(_H_PRIME + key).digest()[:KEY_BYTES].ljust(64, b"\0")
+    inner = sha256(block.translate(_INNER_PAD) + digest).digest()
+    return sha256(block.translate(_OUTER_PAD) + inner).digest()[:MAC_BYTES]
 
 
 class KeyChain:

@@ -29,7 +29,8 @@ EVENT_INFO = b"\x50\x01\x25"
 LOCATION = struct.Struct(">iiH")
 ONE_CERTIFICATE = b"\x81\x01\x01"
 
-EXTENSION_VERSION = 1
+# The format of an extension. It is signed, so nobody can take a MAC off or put one on.
+WITH_MAC, WITHOUT_MAC = 1, 2
 MAX_VERIFIERS = 15
 SELF_VERIFIER = struct.Struct(">B20s")  # slots back, digest
 COOP_VERIFIER = struct.Struct(">8sB?20s")  # pcid, slots back, valid, digest

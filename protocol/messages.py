@@ -3,6 +3,8 @@
 The profile fixes which options are present, so each message is one integer with fields at known bits.
 """
 
+import struct
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -26,6 +28,8 @@ _DATE_LINE = 1_800_000_000
 _TOP_SPEED = 16_382
 
 
+# Flooders stand still, and send most of the frames.
+@lru_cache(maxsize=1024)
 def units_of(status: Status) -> Units:
     latitude_deg, longitude_deg, speed_mps, heading_deg = status
     latitude, longitude, speed = round(latitude_deg * 1e7), round(longitude_deg * 1e7), round(speed_mps * 100)
@@ -92,21 +96,26 @@ DENM = _Layout(
     (4, 0b0110), *_SPEED, *_HEADING, (3, 0), (6, 0),  # one empty trace
 )  # fmt: skip
 
-_CONSTANTS = CAM.constants
-_STATION, _TIME, _LATITUDE, _LONGITUDE, _HEADING_AT, _SPEED_AT = CAM.shift.values()
+# A CAM's first three fields are whole bytes, and the only ones that change while its sender stands still.
+_CAM_START = struct.Struct(">2s4sH")
+_CAM_HEADER = CAM.constants.to_bytes(CAM.size)[:2]
 
 
-def pack_cam(station: int, time_ms: int, units: Units) -> bytes:
+@lru_cache(maxsize=1024)
+def _cam_after_time(units: Units) -> bytes:
     latitude, longitude, speed, heading = units
+    shift = CAM.shift
     return (
-        _CONSTANTS
-        | station << _STATION
-        | (time_ms & 0xFFFF) << _TIME
-        | latitude + _SOUTH_POLE << _LATITUDE
-        | longitude + _DATE_LINE << _LONGITUDE
-        | heading << _HEADING_AT
-        | speed << _SPEED_AT
-    ).to_bytes(CAM.size)
+        CAM.constants
+        | latitude + _SOUTH_POLE << shift["latitude"]
+        | longitude + _DATE_LINE << shift["longitude"]
+        | heading << shift["heading"]
+        | speed << shift["speed"]
+    ).to_bytes(CAM.size)[_CAM_START.size :]
+
+
+def pack_cam(station: bytes, time_ms: int, units: Units) -> bytes:
+    return _CAM_START.pack(_CAM_HEADER, station, time_ms & 0xFFFF) + _cam_after_time(units)
 
 
 def pack_denm(station: int, time_ms: int, units: Units, sequence: int, cause: int) -> bytes:
