@@ -1,1 +1,1 @@
-"""Grafana dashboards, the live page and the report."""
+"""Views of a run: the report, the live page and Grafana. They read results and snapshots, nothing else."""

@@ -1,0 +1,254 @@
+"""The three dashboards, in the classic JSON model, which every Grafana can provision from a file."""
+
+from collections.abc import Iterable
+
+from grafana_foundation_sdk.builders import dashboard, stat, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models.common import DataSourceRef
+from grafana_foundation_sdk.models.dashboard import (
+    Dashboard,
+    DashboardCursorSync,
+    DashboardLinkType,
+    VariableOption,
+    VariableRefresh,
+    VariableSort,
+)
+
+from .panels import PROMETHEUS, chart, each_receiver, figure, last, now, rate, share
+
+Part = stat.Panel | timeseries.Panel | dashboard.Row
+
+_MARKS = (
+    ("attack", "Attack", "red"),
+    ("pseudonyms", "Pseudonym change", "blue"),
+    ("revocation", "Revocation", "purple"),
+)
+_WINDOWS = ("5s", "10s", "30s", "1m", "5m")
+_DEFAULT_WINDOW = "10s"
+
+
+def _attack() -> Iterable[Part]:
+    expired = share(last("beacons_expired_total"), last("beacons_received_total"))
+    wait = share(last("beacon_wait_seconds_sum"), last("beacon_wait_seconds_count"))
+    yield figure("Experiment time", last("experiment_time_seconds"), "suffix: s").decimals(0)
+    yield figure("Honest beacons expired", expired, "percentunit")
+    yield figure("Mean waiting time", wait, "s")
+    yield figure("Discovered within 0.5 s", last("discovered_within_500ms_ratio"), "percentunit")
+    yield figure("Honest beacons received", last("beacons_received_total"))
+    yield figure("Bogus beacons accepted", last("bogus_beacons_accepted_total"))
+    yield chart(
+        "Arrivals",
+        "Beacon frames that reach one measured receiver in a second of the experiment.",
+        "suffix: /s",
+        {"{{source}}": each_receiver("arrivals_total")},
+        stacked=True,
+    )
+    yield chart(
+        "Expiry",
+        "Honest beacons received and never accepted within their lifetime.",
+        "percentunit",
+        {"expired": share(rate("beacons_expired_total"), rate("beacons_received_total"))},
+    )
+    yield chart(
+        "Waiting time",
+        "From reception to acceptance, of accepted beacons only. Interpolated within histogram buckets.",
+        "s",
+        {
+            f"p{rank}": f"histogram_quantile({rank / 100}, {rate('beacon_wait_seconds_bucket')}) >= 0"
+            for rank in (50, 90, 99)
+        },
+    )
+    yield chart(
+        "Queue depth", "The mean over measured receivers.", "short", {"{{queue}}": now("queue_depth")}
+    )
+    yield chart(
+        "Processor share",
+        "What the modelled processor verifies. The rest is idle time.",
+        "percentunit",
+        {"{{work}}": each_receiver("busy_seconds_total")},
+        stacked=True,
+    )
+    yield chart(
+        "Verification method",
+        "How honest beacons came to be accepted.",
+        "percentunit",
+        {"{{method}}": share(rate("beacons_accepted_total"), rate("beacon_wait_seconds_count"))},
+        stacked=True,
+    )
+    yield chart(
+        "Discovery",
+        "Of all pairs of receiver and pseudonym so far. A pair that is never discovered is a miss.",
+        "percentunit",
+        {"within 0.5 s": now("discovered_within_500ms_ratio")},
+        span=12,
+    ).max(1)
+    yield chart(
+        "Drop reasons",
+        "Frames, honest or not, that one measured receiver drops in a second of the experiment.",
+        "suffix: /s",
+        {"{{reason}}": each_receiver("drops_total")},
+        span=12,
+        stacked=True,
+    )
+
+
+def _accountability() -> Iterable[Part]:
+    yield dashboard.Row("Insiders")
+    yield figure("Liars", last("liars"))
+    yield figure("Liars detected", last("detected"))
+    yield figure("Vehicles revoked", last("revoked"))
+    yield figure("Honest vehicles accused", last("honest_accused"))
+    yield figure("Affected beacons", last("affected_beacons_total"))
+    yield figure("Affected beacons, worst pair", last("affected_beacons_max"))
+    yield chart(
+        "Catching liars",
+        "Vehicles so far.",
+        "short",
+        {name.replace("_", " "): now(name) for name in ("liars", "detected", "revoked", "honest_accused")},
+        span=12,
+    )
+    yield chart(
+        "Bogus beacons accepted",
+        "So far. Affected beacons are those accepted on the word of a malicious validator.",
+        "short",
+        {
+            "all": now("bogus_beacons_accepted_total"),
+            "affected": now("affected_beacons_total"),
+            "affected, worst pair": now("affected_beacons_max"),
+        },
+        span=12,
+    )
+    accepted = share(last("events_accepted_total"), last("events_received_total"))
+    yield dashboard.Row("Events")
+    yield figure("Events received", last("events_received_total"), span=6)
+    yield figure("Events accepted", accepted, "percentunit", span=6)
+    yield figure("Mean event waiting", last("event_wait_mean_seconds"), "s", span=6)
+    yield figure("Bogus events accepted", last("bogus_events_accepted_total"), span=6)
+    yield chart(
+        "Event acceptance",
+        "Distinct events verified, out of distinct events received so far.",
+        "percentunit",
+        {"accepted": share(now("events_accepted_total"), now("events_received_total"))},
+        span=12,
+    ).max(1)
+    yield chart(
+        "Event waiting",
+        "From generation to verification: the mean so far.",
+        "s",
+        {"mean": now("event_wait_mean_seconds")},
+        span=12,
+    )
+
+
+def _health() -> Iterable[Part]:
+    def while_running(expression: str) -> str:
+        return f"{expression} and on(job, instance) {now('run_info')}"
+
+    progress = share(last("experiment_time_seconds"), last("experiment_duration_seconds"))
+    yield dashboard.Row("Orchestrator")
+    yield figure("Progress", progress, "percentunit").height(8)
+    yield chart(
+        "Speed",
+        "Seconds of the experiment in a second of the wall clock.",
+        "suffix: ×",
+        {"speed": f"deriv({now('experiment_time_seconds')}[$window])"},
+        span=10,
+    )
+    yield chart(
+        "Stations on the air", "By role.", "short", {"{{role}}": now("stations")}, span=10, stacked=True
+    )
+    cores = while_running("rate(process_cpu_seconds_total[$window])")
+    memory = while_running("process_resident_memory_bytes")
+    yield chart("Processor", "Cores that the orchestrator uses.", "short", {"cores": cores})
+    yield chart("Memory", "The orchestrator's resident memory.", "bytes", {"resident": memory})
+    yield chart(
+        "Scrape time",
+        "How long the orchestrator takes to answer Prometheus.",
+        "s",
+        {"scrape": while_running("scrape_duration_seconds")},
+    )
+    yield dashboard.Row("Containers (empty for a simulator run)")
+    yield figure("Faithful", last("faithful"), "bool_yes_no", span=6)
+    yield figure("Time dilation", last("dilation"), "suffix: ×", span=6)
+    yield figure("Containers", last("containers"), span=6)
+    yield figure("Dead stations", last("dead_stations"), span=6)
+    yield chart("Lag", "How far stations are behind the clock.", "s", {"lag": now("lag_seconds")})
+    yield chart(
+        "The testbed's own losses",
+        "So far. These are the host's doing, not the experiment's.",
+        "short",
+        {
+            name.replace("_", " "): now(f"{name}_total")
+            for name in ("socket_drops", "late_topology", "lost_batches")
+        },
+    )
+    yield chart("Redis backlog", "Observations not yet read.", "short", {"batches": now("redis_backlog")})
+
+
+def _board(name: str, title: str, parts: Iterable[Part]) -> Dashboard:
+    board = (
+        dashboard.Dashboard(title)
+        .uid(f"v2xlab-{name}")
+        .tags(["v2xlab"])
+        .readonly()
+        .refresh("2s")
+        .time("now-15m", "now")
+        .timepicker(dashboard.TimePicker().refresh_intervals(["2s", "5s", "10s", "30s", "1m"]))
+        .tooltip(DashboardCursorSync.CROSSHAIR)
+        .link(
+            dashboard.DashboardLink("Dashboards")
+            .type(DashboardLinkType.DASHBOARDS)
+            .tags(["v2xlab"])
+            .include_vars(True)
+            .keep_time(True)
+        )
+        .with_variable(
+            # Grafana picks the first value, and a run's label begins with its start: the newest run.
+            dashboard.QueryVariable("run")
+            .label("Run")
+            .datasource(PROMETHEUS)
+            .query("label_values(v2xlab_run_info, run)")
+            .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
+            .sort(VariableSort.ALPHABETICAL_DESC)
+        )
+        .with_variable(
+            dashboard.IntervalVariable("window")
+            .label("Smoothing")
+            .values(",".join(_WINDOWS))
+            .options([VariableOption(each == _DEFAULT_WINDOW, each, each) for each in _WINDOWS])
+            .current(VariableOption(True, _DEFAULT_WINDOW, _DEFAULT_WINDOW))
+        )
+    )
+    for tag, label, colour in _MARKS:
+        by_tags = dashboard.AnnotationTarget().type("tags").tags(["v2xlab", tag]).limit(500)
+        board.annotation(
+            dashboard.AnnotationQuery()
+            .name(label)
+            .datasource(DataSourceRef(type_val="grafana", uid="-- Grafana --"))
+            .enable(True)
+            .icon_color(colour)
+            .target(by_tags)  # pyright: ignore[reportArgumentType]
+        )
+    for number, part in enumerate(parts, start=1):
+        if isinstance(part, dashboard.Row):
+            board.with_row(part.id(number))
+        else:
+            board.with_panel(part.id(number))
+    built = board.build()
+    for control in [*(built.links or ()), *(built.annotations.list_val or ())]:
+        # The library's default would hide these in a menu.
+        control.placement = None  # pyright: ignore[reportAttributeAccessIssue]
+    return built
+
+
+def generate() -> dict[str, str]:
+    """Each dashboard's file name and JSON."""
+    boards = (
+        ("attack", "The attack and its effect", _attack()),
+        ("accountability", "Accountability and events", _accountability()),
+        ("health", "Testbed health", _health()),
+    )
+    encoder = JSONEncoder(sort_keys=True, indent=2)
+    return {
+        f"{name}.json": encoder.encode(_board(name, title, parts)) + "\n" for name, title, parts in boards
+    }

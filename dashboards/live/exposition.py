@@ -1,0 +1,106 @@
+"""A snapshot as Prometheus metrics. No label names a station, so the series do not grow with the city."""
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.utils import floatToGoString
+
+from ..headline import lookup
+from .feed import Snapshot
+
+MAX_LABEL_VALUES = 24
+"""For each label. A plug-in chooses its own queue names, and could make one for each neighbour."""
+
+# Name, place in the snapshot, help, and the label that tells a mapping's entries apart.
+_COUNTERS = (
+    ("receiver_seconds", "receiver_s", "Experiment time spent by measured receivers", None),
+    ("arrivals", "arrivals", "Beacon frames that reached measured receivers", "source"),
+    ("beacons_received", "figures.beacons.received", "Honest beacons accepted or expired", None),
+    ("beacons_expired", "figures.beacons.expired", "Honest beacons never accepted", None),
+    ("beacons_accepted", "accepted_by", "Honest beacons accepted", "method"),
+    ("bogus_beacons_accepted", "figures.beacons.bogus_accepted", "Bogus beacons accepted", None),
+    ("drops", "figures.beacons.drops", "Frames dropped, honest or not", "reason"),
+    ("busy_seconds", "busy_s", "Modelled processor time at measured receivers", "work"),
+    ("events_received", "figures.events.received", "Distinct events received", None),
+    ("events_accepted", "figures.events.accepted", "Distinct events verified", None),
+    ("bogus_events_accepted", "figures.events.bogus_accepted", "Bogus events accepted", None),
+    ("affected_beacons", "figures.misbehavior.affected_total", "Accepted on a liar's word", None),
+    ("socket_drops", "health.socket_drops", "Frames lost in stations' socket buffers", None),
+    ("late_topology", "health.late_topology", "Topology changes applied late", None),
+    ("lost_batches", "health.lost_batches", "Batches of observations that never arrived", None),
+)
+_GAUGES = (
+    ("experiment_time_seconds", "now_s", "How far the experiment has come", None),
+    ("experiment_duration_seconds", "duration_s", "How long the experiment lasts", None),
+    ("finished", "finished", "1 once the totals are final", None),
+    ("queue_depth", "queues", "Mean queue depth at measured receivers", "queue"),
+    ("discovery_pairs", "figures.discovery.pairs", "Pairs of receiver and pseudonym heard", None),
+    ("discovered_within_500ms_ratio", "figures.discovery.within_500ms_ratio", "Of all pairs so far", None),
+    ("affected_beacons_max", "figures.misbehavior.affected_max", "The worst receiver and liar", None),
+    ("liars", "figures.misbehavior.liars", "Insiders that have lied", None),
+    ("detected", "figures.misbehavior.detected", "Insiders detected", None),
+    ("revoked", "figures.misbehavior.revoked", "Vehicles revoked", None),
+    ("honest_accused", "figures.misbehavior.honest_accused", "Honest vehicles accused", None),
+    ("dilation", "health.dilation", "Wall-clock seconds for each second of the experiment", None),
+    ("lag_seconds", "health.lag_s", "How far stations are behind the clock", None),
+    ("containers", "health.containers", "Station containers running", None),
+    ("dead_stations", "health.dead_stations", "Stations that ended unasked", None),
+    ("redis_backlog", "health.redis_backlog", "Batches waiting in Redis", None),
+    ("faithful", "health.faithful", "1 while the host keeps up with the experiment", None),
+)
+_GAUGES_MS = (
+    ("event_wait_mean_seconds", "figures.events.wait_ms_mean", "From generation to verification, so far"),
+    ("beacon_wait_p99_seconds", "figures.beacons.wait_ms_p99", "99th percentile of waiting, so far"),
+)
+
+
+def run_label(snapshot: Snapshot, started: datetime) -> str:
+    """Sorts by start, and holds nothing that needs escaping where Grafana pastes it into a query."""
+    words = (re.sub(r"[^A-Za-z0-9._-]+", "_", snapshot[key])[-40:] for key in ("name", "scheme"))
+    return f"{started.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ} {' '.join(words)}"
+
+
+def _family(
+    kind: type[CounterMetricFamily | GaugeMetricFamily],
+    run: str,
+    name: str,
+    value: Any,
+    text: str,
+    label: str | None = None,
+) -> Metric:
+    family = kind(f"v2xlab_{name}", text, labels=["run", label] if label else ["run"])
+    if isinstance(value, Mapping):
+        for key in sorted(value)[:MAX_LABEL_VALUES]:
+            family.add_metric([run, key], value[key])
+    elif value is not None:
+        family.add_metric([run], float(value))
+    return family
+
+
+def metrics_of(snapshot: Snapshot, run: str) -> Iterator[Metric]:
+    """A figure with no samples has no series, rather than a zero."""
+    about = {"run": run} | {key: snapshot[key] for key in ("name", "scheme", "runtime")}
+    info = GaugeMetricFamily("v2xlab_run_info", "What is being run", labels=list(about))
+    info.add_metric(list(about.values()), 1)
+    yield info
+
+    for kind, rows in ((CounterMetricFamily, _COUNTERS), (GaugeMetricFamily, _GAUGES)):
+        for name, path, text, label in rows:
+            yield _family(kind, run, name, lookup(snapshot, path), text, label)
+    for name, path, text in _GAUGES_MS:
+        value_ms = lookup(snapshot, path)
+        yield _family(GaugeMetricFamily, run, name, None if value_ms is None else value_ms / 1000, text)
+
+    roles: dict[str, int] = {}
+    for station in snapshot["stations"]:
+        roles[station["role"]] = roles.get(station["role"], 0) + 1
+    yield _family(GaugeMetricFamily, run, "stations", roles, "Stations on the air", "role")
+
+    waiting = HistogramMetricFamily("v2xlab_beacon_wait_seconds", "Reception to acceptance", labels=["run"])
+    buckets = [(floatToGoString(upper_s), total) for upper_s, total in snapshot["wait_buckets"]]
+    buckets.append(("+Inf", snapshot["figures"]["beacons"]["accepted"]))
+    waiting.add_metric([run], buckets, snapshot["wait_sum_s"])
+    yield waiting

@@ -1,0 +1,5 @@
+"""The report of one run, or the comparison of several: one offline page, and each figure as files."""
+
+from .writing import write_report
+
+__all__ = ["write_report"]

@@ -1,0 +1,213 @@
+"""How the figures look: one column of a two-column paper, legible in grey and to colour-blind readers."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
+
+from . import series
+from .runs import Run
+
+COLUMN_IN = 3.5
+HEIGHT_IN = 2.2
+STYLE: dict[Any, Any] = {
+    # Both come with matplotlib. STIX goes with a paper set in Times, and is much quicker to embed.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e3e3e3",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.3,
+    "hatch.linewidth": 0.4,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "pdf.fonttype": 42,  # Publishers refuse the default Type 3 fonts.
+    "text.parse_math": False,  # A dollar sign in a run's name is not TeX.
+}
+# Okabe and Ito's palette. Seven colours and four dashes give 28 different lines.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)))
+FILLS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#bbbbbb")
+HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx")
+
+
+class Trace(NamedTuple):
+    """One run's numbers. Its place among all the runs keeps its colour the same in every figure."""
+
+    place: int
+    run: Run
+    columns: series.Columns
+    alone: bool
+
+    @property
+    def colour(self) -> str:
+        return COLOURS[self.place % len(COLOURS)]
+
+    @property
+    def look(self) -> dict[str, Any]:
+        return {"color": self.colour, "linestyle": DASHES[self.place % len(DASHES)]}
+
+    def label(self, width: int) -> str:
+        return textwrap.fill(self.run.label, width, max_lines=3, placeholder="…")
+
+
+def _frame(x_label: str, y_label: str, height_in: float = HEIGHT_IN) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(COLUMN_IN, height_in), layout="constrained")
+    return figure, figure.add_subplot(xlabel=x_label, ylabel=y_label)
+
+
+def _legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
+    """Above the axes, where it hides no data. The figure grows to make room."""
+    if not entries:
+        return
+    handles, labels = zip(*entries, strict=True)
+    columns = max(1, 70 // (max(map(len, labels)) + 8))
+    rows = math.ceil(len(labels) / columns) + sum(label.count("\n") for label in labels)
+    figure.set_figheight(figure.get_figheight() + 0.16 * rows)
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+
+
+def _run_entries(traces: Sequence[Trace]) -> list[tuple[Artist, str]]:
+    return [(Line2D([], [], **trace.look), trace.label(50)) for trace in traces if not trace.alone]
+
+
+def timeline(traces: Sequence[Trace], y_label: str, lines: Mapping[str, str]) -> Figure:
+    """`lines` names the columns to draw. With several, the second has markers."""
+    figure, axes = _frame("Time (s)", y_label)
+    marks = [{"marker": marker, "markersize": 3, "markerfacecolor": "white"} for marker in ("", "o")]
+    highest = 0.0
+    for trace in traces:
+        middle_s = trace.columns["second"] + 0.5
+        for name, mark in zip(lines, marks, strict=False):
+            values = trace.columns[name]
+            axes.plot(middle_s, values, markevery=max(1, len(values) // 12), **trace.look, **mark)
+            # A second with no neighbours would otherwise draw nothing.
+            gaps = np.isnan(np.pad(values, 1, constant_values=np.nan))
+            lone = gaps[:-2] & gaps[2:]
+            axes.plot(middle_s[lone], values[lone], ".", color=trace.colour)
+            highest = max(highest, np.nanmax(values, initial=0))
+    is_ratio = all(name.endswith("_ratio") for name in lines)
+    top = 1.08 * highest or (0.01 if is_ratio else 1)
+    axes.set_ylim(-0.01 * top, min(top, 1.02) if is_ratio else top)
+    axes.set_xlim(0, max(trace.columns["second"].max() for trace in traces) + 1)
+    if is_ratio:
+        axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=""))
+    axes.grid(axis="y")
+    kinds = [
+        (Line2D([], [], color=traces[0].colour if traces[0].alone else "#666666", **mark), name)
+        for name, mark in zip(lines.values(), marks, strict=False)
+    ]
+    _legend(figure, _run_entries(traces) + (list(kinds) if len(kinds) > 1 else []))
+    return figure
+
+
+def cdf(traces: Sequence[Trace], column: str, x_label: str, y_label: str, linear_to: float) -> Figure:
+    """The axis is logarithmic beyond `linear_to`: schemes differ by orders of magnitude, and 0 occurs."""
+    figure, axes = _frame(x_label, y_label)
+    end = max(10 * linear_to, *(1.2 * trace.columns[column][-1] for trace in traces))
+    for trace in traces:
+        values, reached = trace.columns[column], trace.columns["cumulative_ratio"]
+        axes.step([*values, end], [*reached, reached[-1]], where="post", **trace.look)
+    axes.set_xscale("symlog", linthresh=linear_to, linscale=0.3)
+    decades = range(math.floor(math.log10(end / linear_to)) + 1)
+    ticks = [linear_to * 10**decade * multiple for decade in decades for multiple in (1, 2, 5)]
+    axes.set_xticks([0, *(ticks if len(decades) <= 3 else ticks[::3])])
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=""))
+    axes.set(xlim=(0, end), ylim=(0, 1.02))
+    axes.grid()
+    _legend(figure, _run_entries(traces))
+    return figure
+
+
+def shares(traces: Sequence[Trace], x_label: str, parts: Mapping[str, str]) -> Figure:
+    figure, axes = _frame(x_label, "", height_in=0.65 + 0.35 * len(traces))
+    rows, left, entries = range(len(traces)), np.zeros(len(traces)), []
+    for (name, label), fill, hatch in zip(parts.items(), FILLS, HATCHES, strict=False):
+        widths = np.array([trace.columns[name][0] for trace in traces])
+        if not widths.any():
+            continue
+        bars = axes.barh(rows, widths, 0.65, left, color=fill, hatch=hatch, edgecolor="white", linewidth=0.5)
+        for row, middle, width in zip(rows, left + widths / 2, widths, strict=True):
+            if width >= 0.08:
+                box = {"facecolor": fill, "linewidth": 0, "pad": 1}
+                axes.text(middle, row, f"{100 * width:.0f}", ha="center", va="center", size=8, bbox=box)
+        entries.append((bars[0], label))
+        left += widths
+    axes.set_yticks(rows, ["" if trace.alone else trace.label(20) for trace in traces])
+    axes.tick_params(axis="y", length=0)
+    axes.set(xlim=(0, 1), ylim=(len(traces) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter(PercentFormatter(1, symbol=""))
+    _legend(figure, entries)
+    return figure
+
+
+def histogram(traces: Sequence[Trace]) -> Figure:
+    figure, axes = _frame("Bogus beacons accepted on one liar's word", "Pairs of receiver and liar")
+    most = int(max(trace.columns["affected"][-1] for trace in traces))
+    width = math.ceil(most / 25)
+    edges = np.arange(0.5, most + width, width)
+    for trace in traces:
+        pairs, _ = np.histogram(trace.columns["affected"], edges, weights=trace.columns["pairs"])
+        axes.stairs(pairs, edges, fill=True, color=trace.colour, alpha=0.15, linewidth=0)
+        axes.stairs(pairs, edges, linewidth=1.3, **trace.look)
+    axes.set_xlim(0, edges[-1] + 0.5)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    axes.grid(axis="y")
+    _legend(figure, _run_entries(traces))
+    return figure
+
+
+def loss_maps(traces: Sequence[Trace]) -> Figure:
+    """One map for each run, on one colour scale."""
+    across = min(len(traces), 2 if len(traces) == 4 else 3)
+    down = math.ceil(len(traces) / across)
+    size_in = (COLUMN_IN, 2.8) if across == 1 else (2 * COLUMN_IN, (6 / across) * down + 0.2)
+    figure = Figure(figsize=size_in, layout="compressed")
+    highest = max(trace.columns["expired_ratio"].max() for trace in traces)
+    colours = ScalarMappable(Normalize(0, max(highest, 0.01)), "viridis_r")
+    corners = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
+    entries = []
+    for number, trace in enumerate(traces, start=1):
+        axes = figure.add_subplot(down, across, number, xlabel="x (m)", ylabel="y (m)", aspect="equal")
+        cell_m = trace.columns["cell_m"][0]
+        centres = np.column_stack([trace.columns["x_m"], trace.columns["y_m"]])
+        squares = list(centres[:, None, :] + corners * cell_m)
+        fills = colours.to_rgba(trace.columns["expired_ratio"])
+        axes.add_collection(PolyCollection(squares, facecolors=fills, edgecolors="face", linewidths=0.2))
+        places = np.column_stack(series.flooders(trace.run))
+        low, high = centres.min(axis=0), centres.max(axis=0)
+        # Only flooders that can reach a measured receiver are worth the room.
+        places = places[np.hypot(*(places - places.clip(low, high)).T) <= trace.run.setting("radio.range_m")]
+        if len(places):
+            (marker,) = axes.plot(*places.T, "^", color=COLOURS[1], markeredgecolor="white", mew=0.5, ms=6)
+            entries = [(marker, "flooder")]
+        shown = np.vstack([centres, places])
+        middle, half_m = (shown.min(axis=0) + shown.max(axis=0)) / 2, np.ptp(shown, axis=0).max() / 2 + cell_m
+        axes.set(xlim=(middle[0] - half_m, middle[0] + half_m), ylim=(middle[1] - half_m, middle[1] + half_m))
+        axes.locator_params(nbins=4)
+        axes.set_title("" if trace.alone else trace.label(34))
+    percent = PercentFormatter(1, symbol="")
+    figure.colorbar(colours, ax=figure.axes, label="Honest beacons expired (%)", format=percent, aspect=30)
+    _legend(figure, entries)
+    return figure

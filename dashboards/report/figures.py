@@ -1,0 +1,182 @@
+"""The report's figures, each rendered as PDF and PNG with its data as CSV."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import matplotlib.style
+import pyarrow as pa
+import pyarrow.csv
+from matplotlib.figure import Figure
+
+from . import drawing, series
+from .drawing import Trace
+from .runs import Run
+
+PNG_DPI = 300
+
+
+class Chart(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    numbers: Callable[[Run], series.Columns]
+    draw: Callable[[Sequence[Trace]], Figure]
+
+
+class Rendered(NamedTuple):
+    chart: Chart
+    files: dict[str, bytes]
+    """By suffix. Empty if no run has samples."""
+    width_in: float
+    without_samples: list[str]
+
+
+def _over_time(name: str, title: str, caption: str, y_label: str, **lines: str) -> Chart:
+    draw = partial(drawing.timeline, y_label=y_label, lines=lines)
+    return Chart(name, title, caption, lambda run: series.over_time(run, *lines), draw)
+
+
+CHARTS = (
+    _over_time(
+        "expiry",
+        "Expiry",
+        "Honest beacons that were received and never accepted within their lifetime, second by second.",
+        "Honest beacons expired (%)",
+        expired_ratio="",
+    ),
+    _over_time(
+        "waiting",
+        "Waiting time",
+        "From reception to acceptance. Expired beacons have no waiting time, so read this beside the expiry.",
+        "Mean waiting time (ms)",
+        wait_ms_mean="",
+    ),
+    _over_time(
+        "arrivals",
+        "Load",
+        "Beacon frames that reach one measured receiver, after the radio's losses.",
+        "Beacons a second",
+        honest_hz="honest",
+        bogus_hz="bogus",
+    ),
+    _over_time("queue", "Queue depth", "The mean over measured receivers.", "Messages queued", queue_mean=""),
+    Chart(
+        "waiting_cdf",
+        "Distribution of waiting time",
+        "Of accepted honest beacons only. The axis is logarithmic from 1 ms.",
+        series.waiting,
+        partial(
+            drawing.cdf,
+            column="wait_ms",
+            x_label="Waiting time (ms)",
+            y_label="Accepted beacons (%)",
+            linear_to=1,
+        ),
+    ),
+    Chart(
+        "discovery_cdf",
+        "Distribution of discovery delay",
+        "From a pseudonym's first beacon received to its first accepted. Pairs that were never discovered "
+        "count too, and keep the curve below 100 %. The axis is logarithmic from 0.01 s.",
+        series.discovery,
+        partial(
+            drawing.cdf,
+            column="delay_s",
+            x_label="Discovery delay (s)",
+            y_label="Pairs discovered (%)",
+            linear_to=0.01,
+        ),
+    ),
+    Chart(
+        "verification",
+        "Verification method",
+        "How honest beacons came to be accepted. One that was checked by chance counts as COOP.",
+        series.verification,
+        partial(
+            drawing.shares,
+            x_label="Accepted beacons (%)",
+            parts={"sig": "SIG", "self": "SELF", "coop": "COOP", "mac": "MAC", "unchecked": "none"},
+        ),
+    ),
+    Chart(
+        "processor",
+        "Processor time",
+        "Whose messages the modelled processor verified. The rest is idle time.",
+        series.processor,
+        partial(drawing.shares, x_label="Processor time (%)", parts={work: work for work in series.WORK}),
+    ),
+    Chart(
+        "affected",
+        "Affected beacons",
+        "For each pair of honest receiver and malicious validator with at least one.",
+        series.affected,
+        drawing.histogram,
+    ),
+    Chart(
+        "events_cdf",
+        "Distribution of event waiting",
+        "From a DENM's generation to its verification. Events that were received and never verified count "
+        "too. The axis is logarithmic from 10 ms.",
+        series.event_waiting,
+        partial(
+            drawing.cdf,
+            column="wait_ms",
+            x_label="Event waiting (ms)",
+            y_label="Events accepted (%)",
+            linear_to=10,
+        ),
+    ),
+    Chart(
+        "loss_map",
+        "Where beacons were lost",
+        "Honest beacons that expired, by the place of their receiver. Blank cells had no measured receiver.",
+        series.loss_map,
+        drawing.loss_maps,
+    ),
+)
+
+
+def plain_cell(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula, even in quotes."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in "\t\r" else text
+
+
+def csv_of(table: pa.Table) -> bytes:
+    sink = io.BytesIO()
+    pyarrow.csv.write_csv(table, sink)
+    return sink.getvalue()
+
+
+def _table(trace: Trace) -> pa.Table:
+    columns = {
+        name: pa.array(values, pa.float64(), from_pandas=True) for name, values in trace.columns.items()
+    }
+    rows = len(next(iter(columns.values())))
+    return pa.table({"run": [plain_cell(trace.run.label)] * rows} | columns)
+
+
+def render(chart: Chart, runs: Sequence[Run]) -> Rendered:
+    traces = [Trace(place, run, chart.numbers(run), len(runs) == 1) for place, run in enumerate(runs)]
+    without_samples = [trace.run.label for trace in traces if not trace.columns]
+    traces = [trace for trace in traces if trace.columns]
+    if not traces:
+        return Rendered(chart, {}, 0, without_samples)
+
+    png, pdf = io.BytesIO(), io.BytesIO()
+    # "default" sets the user's matplotlibrc aside, so that a report looks the same everywhere.
+    with matplotlib.style.context(["default", drawing.STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure = chart.draw(traces)
+        figure.set_dpi(PNG_DPI)
+        if layout := figure.get_layout_engine():
+            # Once for both files. Left to savefig, the layout doubles the work.
+            layout.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(png, format="png", dpi=PNG_DPI)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    csv = csv_of(pa.concat_tables(map(_table, traces)))
+    files = {"pdf": pdf.getvalue(), "png": png.getvalue(), "csv": csv}
+    return Rendered(chart, files, figure.get_figwidth(), without_samples)

@@ -1,0 +1,100 @@
+"""The runs in a report, and what to call each."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from ..headline import lookup
+
+
+class Results(Protocol):
+    @property
+    def folder(self) -> Path: ...
+    @property
+    def summary(self) -> dict[str, Any]: ...
+    @property
+    def settings(self) -> dict[str, Any]: ...
+    def table(self, name: str) -> pa.Table: ...
+
+
+@dataclass(frozen=True)
+class Run:
+    label: str
+    results: Results
+
+    def figure(self, path: str) -> Any:
+        return lookup(self.results.summary, path)
+
+    def setting(self, path: str) -> Any:
+        return lookup(self.results.settings, path)
+
+    def columns(self, table: str, *names: str) -> list[np.ndarray]:
+        """Columns as floats, with NaN for null."""
+        rows = self.results.table(table)
+        return [rows[name].cast(pa.float64()).to_numpy() for name in names]
+
+    def warnings(self) -> Iterator[str]:
+        if self.figure("run.complete") is False:
+            reached_s, planned_s = self.figure("run.simulated_s") or 0, self.setting("duration_s")
+            yield f"The run stopped after {reached_s:g} of {planned_s:g} s. Its figures cover only that time."
+        if self.figure("run.faithful") is False:
+            yield "The host did not keep up with the run, so the figures include its delays and losses."
+        yield from dict.fromkeys([*(self.figure("warnings") or ()), *(self.figure("run.warnings") or ())])
+
+
+def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The leaves by their dotted paths."""
+    leaves: dict[str, Any] = {}
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            leaves |= flatten(value, f"{prefix}{key}.")
+        else:
+            leaves[f"{prefix}{key}"] = value
+    return leaves
+
+
+def side_by_side(trees: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """For each path in any tree, its value in every tree. A section's paths stay together."""
+    flat = [flatten(tree) for tree in trees]
+    paths = list(dict.fromkeys(path for leaves in flat for path in leaves))
+    sections = list(dict.fromkeys(path.partition(".")[0] for path in paths))
+    paths.sort(key=lambda path: sections.index(path.partition(".")[0]))
+    return {path: [leaves.get(path) for leaves in flat] for path in paths}
+
+
+def differs(values: Sequence[Any]) -> bool:
+    return any(value != values[0] for value in values)
+
+
+def setting_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def name_runs(results: Sequence[Results]) -> list[Run]:
+    """Call runs by the least that tells them apart: a setting or two, else names, else folders."""
+    settings = side_by_side([each.settings for each in results])
+    names = [str(name) for name in settings.pop("name")]
+    scheme_first = sorted(settings, key=lambda path: path != "scheme.name")
+    varied = {path: settings[path] for path in scheme_first if differs(settings[path])}
+
+    def describe(path: str, value: Any) -> str:
+        # A plug-in or a trace is an absolute path, which is too long for a legend.
+        text = setting_text(value).rpartition("/")[2]
+        return text if path == "scheme.name" else f"{path} = {text}"
+
+    by_settings = [
+        ", ".join(describe(path, values[index]) for path, values in varied.items())
+        for index in range(len(results))
+    ]
+    folders = [each.folder.resolve().name for each in results]
+    numbered = [f"{index}: {folder}" for index, folder in enumerate(folders, start=1)]
+    choices = ([by_settings] if 1 <= len(varied) <= 2 else []) + [names, folders, numbered]
+    labels = next(choice for choice in choices if len(set(choice)) == len(results))
+    return [Run(label, each) for label, each in zip(labels, results, strict=True)]

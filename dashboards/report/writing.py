@@ -1,0 +1,112 @@
+"""Puts the page together, and writes it without harming anything but an earlier report."""
+
+import base64
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pyarrow as pa
+
+from ..headline import NO_SAMPLES, headlines
+from .figures import CHARTS, Rendered, csv_of, plain_cell, render
+from .runs import Results, Run, differs, name_runs, setting_text, side_by_side
+
+_MANIFEST = re.compile(rb'<meta name="v2xlab-report" content="1" data-figures="([^"]*)">')
+_FIGURE_FILE = re.compile(r"[a-z_]+\.(pdf|png|csv)")
+
+
+def write_report(results: Sequence[Results], out: Path) -> Path:
+    """Write `report.html` and `figures/` in `out`.
+
+    Raises FileExistsError, before writing anything, if that would replace a file that no report wrote.
+    """
+    if not results:
+        raise ValueError("A report needs at least one run.")
+    page, folder = out / "report.html", out / "figures"
+    earlier = _earlier_figures(page)
+    runs = name_runs(results)
+    figures = [render(chart, runs) for chart in CHARTS]
+    saved = {f"{each.chart.name}.{suffix}": data for each in figures for suffix, data in each.files.items()}
+    saved["headline.csv"] = _headline_csv(runs)
+    html = _page(runs, figures, list(saved))
+
+    for name in sorted(saved.keys() - earlier):
+        if os.path.lexists(folder / name):
+            raise _in_the_way(folder / name)
+    folder.mkdir(parents=True, exist_ok=True)
+    # In this order every figure on disk is always in the page's manifest, wherever the writing stops.
+    for name in earlier:
+        (folder / name).unlink(missing_ok=True)
+    partial = page.with_name(f".report.{os.getpid()}.html")
+    try:
+        partial.write_text(html, encoding="utf-8", errors="replace")
+        partial.replace(page)
+    finally:
+        partial.unlink(missing_ok=True)
+    for name, data in saved.items():
+        (folder / name).write_bytes(data)
+    return page
+
+
+def _in_the_way(path: Path) -> FileExistsError:
+    return FileExistsError(f"{path} is not part of an earlier report, so it is left alone.")
+
+
+def _earlier_figures(page: Path) -> set[str]:
+    if not os.path.lexists(page):
+        return set()
+    if not page.is_file():
+        raise _in_the_way(page)
+    with page.open("rb") as file:
+        manifest = _MANIFEST.search(file.read(4096))
+    if not manifest:
+        raise _in_the_way(page)
+    return set(filter(_FIGURE_FILE.fullmatch, manifest[1].decode("ascii", "replace").split()))
+
+
+def _headline_csv(runs: Sequence[Run]) -> bytes:
+    shown = headlines(*(run.results.summary for run in runs))
+    columns = {each.path: [run.figure(each.path) for run in runs] for each in shown}
+    return csv_of(pa.table({"run": [plain_cell(run.label) for run in runs]} | columns))
+
+
+def _figure_text(value: Any) -> str:
+    if value is None:
+        return NO_SAMPLES
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.4g}"
+    return f"{value:,}" if type(value) is int else setting_text(value)
+
+
+def _page(runs: Sequence[Run], figures: Sequence[Rendered], saved: Sequence[str]) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        "base64": lambda data: base64.b64encode(data).decode(),
+        "differs": differs,
+        "figure": _figure_text,
+        "setting": setting_text,
+    }
+    template, style = (
+        Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("page.html", "page.css")
+    )
+    summaries = [run.results.summary for run in runs]
+    return environment.from_string(template).render(
+        style=style,
+        saved=saved,
+        runs=runs,
+        title=" and ".join(dict.fromkeys(str(run.setting("name")) for run in runs)),
+        warnings=[(run, text) for run in runs for text in run.warnings()],
+        headlines=headlines(*summaries),
+        figures=figures,
+        settings=side_by_side([run.results.settings for run in runs]),
+        summary={
+            path: values
+            for path, values in side_by_side(summaries).items()
+            if path not in ("format", "name", "warnings", "run.warnings")
+        },
+    )

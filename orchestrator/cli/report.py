@@ -1,0 +1,35 @@
+"""`v2xlab report`: the report of one run, or a comparison of several."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError, RunError
+
+
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders that a run wrote.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="By default the run's own folder, or for several runs 'comparison' beside the first.",
+        ),
+    ] = None,
+) -> None:
+    """Write report.html and its figures for one run, or compare several side by side."""
+    from ...dashboards.report import write_report
+    from ..results import open_results
+
+    results = [open_results(folder) for folder in folders]
+    if out is None:
+        out = folders[0] if len(folders) == 1 else folders[0].resolve().parent / "comparison"
+    try:
+        page = write_report(results, out)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        problem = f"Cannot write in {error.filename}: {error.strerror}." if error.errno else error
+        raise InputError(f"{problem} Choose another folder with --out.") from None
+    except OSError as error:
+        raise RunError(f"The report could not be written: {error}") from None
+    typer.echo(f"Report: {page}")
