@@ -1,1 +1,53 @@
-"""A testbed for secure vehicle-to-vehicle messaging."""
+"""A testbed for secure vehicle-to-vehicle messaging.
+
+The names in `__all__` are the public Python interface; docs/python.md describes them. They load on first
+use, so that a vehicle's process imports only what it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .attacker.strategies import Strategy
+    from .node.observations import Method
+    from .node.scheme import EventPlan, Scheme, Shape
+    from .orchestrator.api import load_experiment, run
+    from .orchestrator.errors import InputError, RunError
+    from .orchestrator.results import Results, open_results
+    from .protocol.drops import Drop
+    from .protocol.frames import CoopVerifier
+
+__version__ = "0.1.0"
+__all__ = [
+    "CoopVerifier",
+    "Drop",
+    "EventPlan",
+    "InputError",
+    "Method",
+    "Results",
+    "RunError",
+    "Scheme",
+    "Shape",
+    "Strategy",
+    "load_experiment",
+    "open_results",
+    "run",
+]
+
+_HOMES = {
+    ".attacker.strategies": ("Strategy",),
+    ".node.observations": ("Method",),
+    ".node.scheme": ("EventPlan", "Scheme", "Shape"),
+    ".orchestrator.api": ("load_experiment", "run"),
+    ".orchestrator.errors": ("InputError", "RunError"),
+    ".orchestrator.results": ("Results", "open_results"),
+    ".protocol.drops": ("Drop",),
+    ".protocol.frames": ("CoopVerifier",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

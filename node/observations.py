@@ -24,7 +24,7 @@ BEACON_RECORD = Struct("<I8sddB8s")
 EVENT_RECORD = Struct("<IB8sdddB")
 """Label, kind, the digest's first bytes, generated_s, received_s, decided_s, outcome."""
 SENT_RECORD = Struct("<dHBB")
-"""Time, size in bytes, kind, truth."""
+"""Time, size in bytes, whether it is a beacon, truth."""
 
 _HEADER = Struct("<III")
 

@@ -98,11 +98,11 @@ class Flooders(Section):
     denm_hz: float = Field(default=0, ge=0, le=10_000)
     """Bogus DENMs a second from each flooder."""
     strategy: str = Field(default="random", min_length=1)
-    """`random`, `masquerade`, `replay`, `persistent`, `pulsed`, or a plug-in as `file.py:Class`."""
+    """`random`, `masquerade`, `replay`, `persistent`, `pulsed`, `mimic`, or a plug-in as `file.py:Class`."""
     start_s: float = Field(default=0, ge=0)
     """Seconds into the experiment at which the flood starts."""
     options: dict[str, JsonValue] = {}
-    """Settings of the strategy: `on_s` and `off_s` for `pulsed`, `identities` for `persistent`."""
+    """Settings of the strategy: `on_s` and `off_s` for `pulsed`, `identities` for `persistent` and `mimic`."""
 
 
 class Insiders(Section):

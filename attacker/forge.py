@@ -1,0 +1,72 @@
+"""Makes well-formed frames without any credential."""
+
+from ..node.plugins import scheme_named
+from ..node.settings import StationSpec
+from ..node.wallet import local_address
+from ..protocol.building import build_beacon, build_denm
+from ..protocol.certificates import Certificate, forge_certificate
+from ..protocol.frames import CoopVerifier, Extension, SelfVerifier, Status
+from ..protocol.timebase import slot_of
+from ..protocol.trust import Trust
+
+DIGEST_BYTES = 20
+
+
+class Forge:
+    """Its beacons have the shape of the scheme under attack, and a random signature."""
+
+    def __init__(self, spec: StationSpec, trust: Trust) -> None:
+        self.rng = spec.stream("forge")
+        self.address = local_address(self.rng.randbytes)
+        """The source address of the next frame; the flooder changes it each time."""
+        self._trust = trust
+        self._lifetime_s = spec.vpki.pseudonym_lifetime_s
+        self._shape = scheme_named(spec.scheme.name).full_shape(spec.scheme)
+        self._status = Status(*spec.track.fix(0)[2:])
+        self._verifiers_slot = -1
+        self._verifiers: tuple[list[SelfVerifier], list[CoopVerifier]] = ([], [])
+
+    def certificate(self, now_s: float) -> Certificate:
+        """A random certificate that names the real PCA and the present period."""
+        start_s = slot_of(now_s) // (10 * self._lifetime_s) * self._lifetime_s
+        return forge_certificate(self._trust, start_s, self._lifetime_s, self.rng.randbytes)
+
+    def beacon(
+        self,
+        now_s: float,
+        certificate: Certificate | None = None,
+        key: bytes | None = None,
+        mac_key: bytes | None = None,
+    ) -> bytes:
+        """Whatever is not given is random. `key` is the one disclosed, `mac_key` this slot's."""
+        randbytes, shape = self.rng.randbytes, self._shape
+        extension = Extension(key or randbytes(DIGEST_BYTES), *self._junk(now_s)) if shape.key else None
+        mac_key = (mac_key or randbytes(DIGEST_BYTES)) if shape.key and shape.mac else None
+        certificate = certificate or self.certificate(now_s)
+        return build_beacon(now_s, self._status, certificate, self._sign, self.address, extension, mac_key)
+
+    def denm(self, now_s: float, certificate: Certificate | None = None) -> bytes:
+        certificate, sequence = certificate or self.certificate(now_s), self.rng.getrandbits(16)
+        return build_denm(now_s, self._status, certificate, self._sign, self.address, sequence)
+
+    def _sign(self, _message: bytes) -> bytes:
+        # Keeping s low leaves a receiver no way to refuse the signature without the arithmetic.
+        signature = bytearray(self.rng.randbytes(64))
+        signature[32] &= 0x3F
+        return bytes(signature)
+
+    def _junk(self, now_s: float) -> tuple[list[SelfVerifier], list[CoopVerifier]]:
+        slot, randbytes = slot_of(now_s), self.rng.randbytes
+        if slot != self._verifiers_slot:
+            self._verifiers_slot = slot
+            self._verifiers = (
+                [
+                    SelfVerifier(slot - 1 - n, randbytes(DIGEST_BYTES))
+                    for n in range(self._shape.self_verifiers)
+                ],
+                [
+                    CoopVerifier(randbytes(8), slot, True, randbytes(DIGEST_BYTES))
+                    for _ in range(self._shape.places)
+                ],
+            )
+        return self._verifiers

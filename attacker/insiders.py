@@ -1,0 +1,101 @@
+"""Vehicles with valid credentials that misbehave inside the attack region, and only there."""
+
+import hashlib
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Callable, Sequence
+from itertools import islice
+
+from ..node.settings import StationSpec
+from ..node.station import Arrival, Truth
+from ..node.vehicle import Vehicle
+from ..node.wallet import Identity
+from ..protocol.frames import CoopVerifier, Frame, Kind
+from ..protocol.trust import Trust
+
+MAX_OVERHEARD = 512
+MARK_BYTES = 8
+
+
+class Insider(Vehicle):
+    truth = Truth.INSIDER
+
+    def __init__(self, spec: StationSpec, trust: Trust, secrets: Callable[[int], bytes]) -> None:
+        super().__init__(spec, trust, secrets)
+        self._rng = spec.stream("insider")
+        self._has_lied = False
+
+    def _attacking(self, now_s: float) -> bool:
+        fix = self.spec.track.fix(now_s)
+        return self.spec.attack_region.contains(fix.x_m, fix.y_m)
+
+    def _lie(self, now_s: float) -> None:
+        if not self._has_lied:
+            self._has_lied = True
+            self.obu.note(now_s, "lie")
+
+    def _mark(self, pcid: bytes) -> bytes:
+        """Insiders collude: a bogus signature ends in these bytes, which only they can tell from chance."""
+        return hashlib.sha256(b"%d" % self.spec.seed + pcid).digest()[:MARK_BYTES]
+
+    def _pass_on(self, now_s: float, evidence: bytes, made_here: bool) -> None:
+        """An insider denounces nobody."""
+
+    def _coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
+        return [verifier for verifier in super()._coop_verifiers(now_s, places) if verifier.valid]
+
+
+class MaliciousSender(Insider):
+    """Sends beacons with the right key and MAC, and a signature that it can later deny."""
+
+    def _signer(self, now_s: float, identity: Identity) -> tuple[Callable[[bytes], bytes], Truth]:
+        if not self._attacking(now_s):
+            return super()._signer(now_s, identity)
+        self._lie(now_s)
+        mark = self._mark(identity.pseudonym.certificate.pcid)
+        signature = self._rng.randbytes(32) + b"\x01" + self._rng.randbytes(31 - MARK_BYTES) + mark
+        return lambda _: signature, Truth.INSIDER_BOGUS
+
+
+class _Liar(Insider):
+    """Fills its places with false verifiers of the newest beacons overheard since its last."""
+
+    claims_valid: bool
+
+    def __init__(self, spec: StationSpec, trust: Trust, secrets: Callable[[int], bytes]) -> None:
+        super().__init__(spec, trust, secrets)
+        self._overheard: deque[Frame] = deque(maxlen=MAX_OVERHEARD)
+
+    @abstractmethod
+    def _is_target(self, frame: Frame) -> bool: ...
+
+    def _hear(self, now_s: float, arrivals: list[Arrival]) -> None:
+        self._overheard.extend(f for _, f, _ in arrivals if isinstance(f, Frame) and f.kind is Kind.BEACON)
+        super()._hear(now_s, arrivals)
+
+    def _coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
+        lies = []
+        if self._attacking(now_s):
+            for frame in islice(filter(self._is_target, reversed(self._overheard)), places):
+                lies.append(CoopVerifier(frame.pcid, frame.slot, self.claims_valid, frame.digest))
+                self._lie(now_s)
+        self._overheard.clear()
+        return [*lies, *super()._coop_verifiers(now_s, places - len(lies))]
+
+
+class MaliciousValidator(_Liar):
+    """Vouches for the malicious senders' beacons."""
+
+    claims_valid = True
+
+    def _is_target(self, frame: Frame) -> bool:
+        return frame.signature.endswith(self._mark(frame.pcid))
+
+
+class Slanderer(_Liar):
+    """Calls well-signed beacons bad. Like every attacker, it has all the processor time that it wants."""
+
+    claims_valid = False
+
+    def _is_target(self, frame: Frame) -> bool:
+        return self.trust.verify(frame)

@@ -1,0 +1,103 @@
+"""What a verification scheme is. The built-in schemes and users' plug-ins both subclass `Scheme`."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..protocol.drops import Drop
+from ..protocol.frames import CoopVerifier
+from .observations import Method
+from .reception import Reception
+from .settings import SchemeSettings
+
+if TYPE_CHECKING:
+    from .obu import Obu
+
+
+class Shape(NamedTuple):
+    """What a beacon carries beyond the standard's fields. Everything else needs the key."""
+
+    key: bool = False
+    mac: bool = False
+    self_verifiers: int = 0
+    places: int = 0
+    """For COOP verifiers and event facilitators."""
+
+
+class EventPlan(NamedTuple):
+    """How an event message is sent."""
+
+    immediate_copies: int = 0
+    """Copies sent from the moment of the event, 100 ms apart."""
+    announcements: int = 0
+    """Consecutive beacons that carry its facilitator."""
+    bursts: int = 0
+    """How many of the announcements are followed by copies, once their key is disclosed."""
+    burst_copies: int = 0
+
+
+class Scheme(ABC):
+    """Decides which received messages get the vehicle's one processor, and which are accepted.
+
+    Only `receive` and `choose` must be written. By default a message is accepted if and only if its
+    signature is good, events go first in order of arrival, and beacons are the standard's.
+    """
+
+    reception_type: type[Reception] = Reception
+
+    def __init__(self, obu: "Obu") -> None:
+        self.obu = obu
+        self.settings = obu.settings
+        self.events: deque[Reception] = deque()
+
+    @abstractmethod
+    def receive(self, now_s: float, beacon: Any) -> None:
+        """Take a new beacon: one that is fresh, not a copy of one held, and not revoked."""
+
+    @abstractmethod
+    def choose(self, now_s: float) -> Reception | None:
+        """Name the beacon whose signature to check next, or None to idle until the next arrival.
+
+        A beacon that would expire during the check is passed over, and the question is asked again.
+        """
+
+    def checked(self, now_s: float, beacon: Any, valid: bool) -> None:
+        """Learn the result of a signature check, τ after it was chosen."""
+        if valid:
+            self.obu.accept(now_s, beacon, Method.SIG)
+        else:
+            self.obu.drop(now_s, beacon, Drop.BAD_SIGNATURE)
+
+    def receive_event(self, now_s: float, event: Reception) -> None:
+        """Take a new event message. Those in `self.events` are checked before any beacon."""
+        self.events.append(event)
+
+    def event_checked(self, now_s: float, event: Reception, valid: bool) -> None:
+        """Learn the result of an event message's signature check."""
+        Scheme.checked(self, now_s, event, valid)
+
+    def tick(self, now_s: float) -> None:  # noqa: B027
+        """Called ten times a second, to forget what has expired."""
+
+    def queues(self) -> dict[str, int]:
+        """Messages waiting, by queue, for the dashboards."""
+        waiting = sum(beacon.outcome == 0 for beacon in self.obu.held.values())
+        return {"recv": waiting, "events": len(self.events)}
+
+    @classmethod
+    def full_shape(cls, settings: SchemeSettings) -> Shape:
+        """The shape of this scheme's largest beacons, which flooders imitate."""
+        return Shape()
+
+    def shape(self, now_s: float) -> Shape:
+        """The shape of the beacon about to be sent."""
+        return self.full_shape(self.settings)
+
+    def coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
+        """At most `places` verdicts on others' beacons, for the beacon about to be sent."""
+        return ()
+
+    def event_plan(self) -> EventPlan:
+        """How to send the event message that is next."""
+        return EventPlan(immediate_copies=self.settings.beta1 * self.settings.beta2)

@@ -1,0 +1,376 @@
+"""Algorithms 1 to 5 of the paper. docs/scheme.md lists each departure from their letter."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from heapq import nlargest
+
+from ....protocol.drops import Drop
+from ....protocol.frames import CoopVerifier, Frame, Kind
+from ....protocol.timebase import SLOT_S, slot_of
+from ...observations import PENDING, Method
+from ...obu import Obu
+from ...reception import Reception
+from ...scheme import EventPlan, Scheme, Shape
+from ...settings import SchemeSettings
+from .misbehavior import Detector
+from .queues import ReceptionQueue
+from .state import (
+    IN_CHECK,
+    IN_RECV,
+    MAX_NEIGHBOURS,
+    MAX_WALK_SLOTS,
+    NOT_QUEUED,
+    Beacon,
+    Neighbour,
+    earlier_key,
+    mac_of,
+)
+
+MAX_FACILITATORS = 4_096
+
+_SIG, _SELF, _COOP = Method.SIG, Method.SELF, Method.COOP
+
+
+class Facilitated(Scheme):
+    reception_type = Beacon
+
+    def __init__(self, obu: Obu) -> None:
+        super().__init__(obu)
+        self.discovered: dict[bytes, Neighbour] = {}
+        self.queue_recv = ReceptionQueue(obu.rng, obu.settings.ratio_d)
+        self.queue_check: deque[Beacon] = deque()
+        self.detector = Detector(obu)
+        self.facilitators: dict[bytes, float] = {}
+        """Digests of announced events, each with the time until which it is awaited."""
+        self._stranger_keys: dict[bytes | None, Beacon] = {}
+        self._older_stranger_keys: dict[bytes | None, Beacon] = {}
+        self._turn_keys_s = 0.0
+        self._verified: list[Beacon] = []
+        self._slots_kept = math.ceil(obu.beacon_lifetime_s / SLOT_S) + 2
+
+    # Algorithm 1: DoS-resilient beacon reception.
+
+    def receive(self, now_s: float, beacon: Beacon) -> None:
+        frame = beacon.frame
+        key = frame.key
+        if not self.settings.key_chain:
+            return self.enqueue(now_s, beacon, discovered=True)
+        if key is None:
+            return self.obu.drop(now_s, beacon, Drop.WRONG_KEY)
+        neighbour = self.discovered.get(frame.pcid)
+        if neighbour is not None:
+            if self._extend_chain(now_s, neighbour, beacon):
+                self.enqueue(now_s, beacon, discovered=True)
+            return
+        seen = self._stranger_keys.get(key) or self._older_stranger_keys.get(key)
+        if seen is not None and seen.frame.pcid == frame.pcid:
+            return self.obu.drop(now_s, beacon, Drop.REPLAYED_KEY)
+        self._stranger_keys[key] = beacon
+        self.enqueue(now_s, beacon, discovered=False)
+
+    def enqueue(self, now_s: float, beacon: Beacon, discovered: bool) -> None:
+        self.queue_recv.add(beacon, discovered)
+
+    def _extend_chain(self, now_s: float, neighbour: Neighbour, beacon: Beacon) -> bool:
+        """Only a key that hashes back to the last one moves the chain on, so no forgery can poison it."""
+        frame, previous = beacon.frame, neighbour.latest
+        steps = frame.slot - previous.frame.slot
+        if steps < 1:
+            self._refuse(now_s, beacon, Drop.REPLAYED_KEY)
+            return False
+        if steps > MAX_WALK_SLOTS or earlier_key(frame.key, steps) != previous.frame.key:
+            self._refuse(now_s, beacon, Drop.WRONG_KEY)
+            return False
+        neighbour.latest = beacon
+        neighbour.hold(beacon)
+        if not previous.proven:
+            self.validate_mac(now_s, previous, frame)
+        return True
+
+    def _refuse(self, now_s: float, beacon: Beacon, reason: Drop) -> None:
+        if beacon.queue == IN_RECV:
+            beacon.queue = NOT_QUEUED
+        if beacon.outcome == PENDING:
+            self.obu.drop(now_s, beacon, reason)
+
+    # Algorithm 2: beacon verification.
+
+    def choose(self, now_s: float) -> Beacon | None:
+        beacon = (self.queue_check and self.take_check(now_s)) or self.queue_recv.take(now_s)
+        if beacon is not None:
+            beacon.queue = NOT_QUEUED
+        return beacon
+
+    def take_check(self, now_s: float) -> Beacon | None:
+        """Lines 1 to 5."""
+        while self.queue_check:
+            beacon = self.queue_check.popleft()
+            beacon.queue = NOT_QUEUED
+            if self._disputed(beacon):
+                return beacon
+            if beacon.proven or beacon.signature is not None:
+                continue
+            if beacon.for_discovery and beacon.frame.pcid in self.discovered:
+                prl = self.obu.prl
+                vouchers = [c for c, valid in beacon.claims if valid and c.proven and c.frame.pcid not in prl]
+                if vouchers and self._on_chain(beacon):
+                    beacon.sampled = True
+                    if not self.samples(beacon):
+                        self.accept_on_word(now_s, beacon, vouchers[0])
+                        continue
+            return beacon
+        return None
+
+    def checked(self, now_s: float, beacon: Beacon, valid: bool) -> None:
+        frame = beacon.frame
+        if frame.pcid in self.discovered:
+            self.queue_recv.time_d_s += self.obu.check_s
+        else:
+            self.queue_recv.time_nd_s += self.obu.check_s
+        beacon.signature = valid
+        if valid:
+            self.obu.accept(now_s, beacon, _COOP if beacon.sampled else _SIG)
+            self._verified.append(beacon)
+            was_proven, beacon.proven = beacon.proven, True
+            if frame.pcid not in self.discovered:
+                self.discover(now_s, beacon)
+            if not was_proven:
+                self.use_proven(now_s, beacon)
+        else:
+            self.obu.drop(now_s, beacon, Drop.BAD_SIGNATURE)
+            if beacon.chained:
+                self._verified.append(beacon)
+                self.detector.check_mac_abuse(now_s, beacon)
+        for carrier, claimed in beacon.claims:
+            if claimed != valid:
+                self._expose(now_s, carrier, beacon, "check")
+
+    def discover(self, now_s: float, first: Beacon) -> None:
+        """Lines 20 to 33: the first good signature anchors the chain, in both directions."""
+        anchor = first.frame
+        if len(self.discovered) >= MAX_NEIGHBOURS:
+            return
+        neighbour = self.discovered[anchor.pcid] = Neighbour(first, self._slots_kept)
+        if not self.settings.key_chain:
+            return
+        neighbour.hold(first)
+        others = [b for b in self.obu.held.values() if b.frame.pcid == anchor.pcid and b is not first]
+        for beacon in sorted(others, key=lambda beacon: beacon.frame.slot):
+            frame = beacon.frame
+            steps = anchor.slot - frame.slot
+            if frame.key is None:
+                continue
+            if steps <= 0:
+                self._extend_chain(now_s, neighbour, beacon)
+            elif steps > MAX_WALK_SLOTS or earlier_key(anchor.key, steps) != frame.key:
+                self._refuse(now_s, beacon, Drop.WRONG_KEY)
+            elif neighbour.holder(frame.slot):
+                self._refuse(now_s, beacon, Drop.REPLAYED_KEY)
+            else:
+                neighbour.hold(beacon)
+                self.validate_mac(now_s, beacon, anchor)
+            if beacon.queue == IN_RECV:
+                self.promote(now_s, beacon)
+
+    def promote(self, now_s: float, beacon: Beacon) -> None:
+        self.queue_recv.promote(beacon)
+
+    # Algorithm 3: MAC validation.
+
+    def validate_mac(self, now_s: float, beacon: Beacon, later: Frame) -> None:
+        frame = beacon.frame
+        # TESLA's safety condition: once the slot is over, anyone may know its key.
+        timely = beacon.received_s + self.obu.clock_tolerance_s < (frame.slot + 1) * SLOT_S
+        if not timely or frame.mac is None or beacon.deadline_s < now_s or frame.pcid in self.detector.krl:
+            return
+        steps = later.slot - 1 - frame.slot
+        beacon.mac = mac_of(earlier_key(later.key, steps) if steps else later.key, frame.digest) == frame.mac
+        if beacon.signature is not None:
+            return self.detector.check_mac_abuse(now_s, beacon)
+        if beacon.mac:
+            self.use_mac(now_s, beacon)
+        else:
+            self._refuse(now_s, beacon, Drop.WRONG_MAC)
+        if beacon.claims and self._disputed(beacon):
+            self._to_check(beacon)
+
+    def use_mac(self, now_s: float, beacon: Beacon) -> None:
+        self.use_facilitators(now_s, beacon)
+
+    # Algorithm 4: self-chained verification.
+
+    def use_proven(self, now_s: float, beacon: Beacon) -> None:
+        """Follow the SELF verifiers back, and use the facilitators of each beacon so proven."""
+        obu, pcid = self.obu, beacon.frame.pcid
+        proven = [beacon]
+        for carrier in proven:
+            for slot, digest in carrier.frame.self_verifiers:
+                earlier: Beacon | None = obu.held.get(digest)
+                if earlier is None:
+                    neighbour = self.discovered.get(pcid)
+                    holder = neighbour and neighbour.holder(slot)
+                    if holder and not holder.proven and holder.frame.digest != digest:
+                        self._refuse(now_s, holder, Drop.DISOWNED)
+                        if holder.accepted and self.settings.cross_check:
+                            self._to_check(holder)
+                elif not earlier.proven and earlier.signature is None:
+                    if earlier.frame.pcid == pcid and earlier.frame.slot == slot:
+                        earlier.proven, earlier.proven_by = True, carrier
+                        obu.accept(now_s, earlier, _SELF)
+                        if earlier.queue == IN_RECV:
+                            earlier.queue = NOT_QUEUED
+                        if earlier.claims and self._disputed(earlier):
+                            self._to_check(earlier)
+                        proven.append(earlier)
+            self.use_facilitators(now_s, carrier)
+
+    # Algorithm 5: cooperative verification.
+
+    def use_facilitators(self, now_s: float, carrier: Beacon) -> None:
+        """The carrier is proven, or has only passed its MAC."""
+        obu, settings = self.obu, self.settings
+        frame = carrier.frame
+        if frame.event_facilitators:
+            self.await_events(now_s, frame)
+        for pcid, slot, valid, digest in frame.coop_verifiers:
+            target: Beacon | None = obu.held.get(digest)
+            if target is None or (target.signature is None and target.proven and valid):
+                continue
+            if target.signature == valid or frame.pcid in obu.prl:
+                continue
+            if target.frame.pcid != pcid or target.frame.slot != slot:
+                continue
+            if target.signature is not None:
+                if settings.cross_check:
+                    self._expose(now_s, carrier, target, "cross_check")
+                continue
+            discovery = valid and pcid not in self.discovered
+            acts = target.queue == IN_RECV and (discovery or carrier.proven)
+            if (acts or settings.cross_check) and (carrier, valid) not in target.claims:
+                target.claims += ((carrier, valid),)
+            if self._disputed(target):
+                self._to_check(target)
+            elif not acts:
+                continue
+            elif discovery:
+                target.for_discovery = True
+                self._to_check(target)
+            elif self.samples(target):
+                target.sampled = True
+                self._to_check(target)
+            elif valid:
+                self.accept_on_word(now_s, target, carrier)
+            else:
+                self._refuse(now_s, target, Drop.DENOUNCED)
+
+    def samples(self, beacon: Beacon) -> bool:
+        """Probabilistic checking."""
+        return self.obu.rng.random() < self.settings.pr_check
+
+    def accept_on_word(self, now_s: float, beacon: Beacon, carrier: Beacon) -> None:
+        beacon.queue = NOT_QUEUED
+        self.obu.accept(now_s, beacon, _COOP, carrier.frame.pcid)
+        if beacon.frame.event_facilitators:
+            self.await_events(now_s, beacon.frame)
+
+    def _on_chain(self, beacon: Beacon) -> bool:
+        return beacon.chained or not self.settings.key_chain
+
+    # Cross-checking.
+
+    def _disputed(self, beacon: Beacon) -> bool:
+        """Whether its verifiers conflict, and only a signature check can tell who is wrong."""
+        if not beacon.claims or beacon.signature is not None or not self.settings.cross_check:
+            return False
+        expected = True if beacon.proven else beacon.mac
+        prl = self.obu.prl
+        for carrier, valid in beacon.claims:
+            if carrier.frame.pcid in prl:
+                continue
+            if expected is None:
+                expected = valid
+            elif valid != expected:
+                return True
+        return False
+
+    def _expose(self, now_s: float, carrier: Beacon, disputed: Beacon, cause: str) -> None:
+        if carrier.proven:
+            self.detector.convict(now_s, carrier, disputed, cause)
+        else:
+            # A MAC convinces nobody else. Once the carrier is proven, Algorithm 5 comes back here.
+            self._to_check(carrier)
+
+    def _to_check(self, beacon: Beacon) -> None:
+        if beacon.queue != IN_CHECK and beacon.signature is None:
+            beacon.queue = IN_CHECK
+            self.queue_check.append(beacon)
+
+    # Event-driven messages.
+
+    def await_events(self, now_s: float, carrier: Frame) -> None:
+        for digest in carrier.event_facilitators:
+            if len(self.facilitators) < MAX_FACILITATORS:
+                self.facilitators[digest] = now_s + self.obu.event_lifetime_s
+
+    def receive_event(self, now_s: float, event: Reception) -> None:
+        if event.frame.digest in self.facilitators:
+            self.queue_event(now_s, event)
+        else:
+            self.obu.drop(now_s, event, Drop.UNANNOUNCED)
+
+    def queue_event(self, now_s: float, event: Reception) -> None:
+        if event.frame.kind is not Kind.EVIDENCE or self.detector.is_news(event):
+            self.events.append(event)
+        else:
+            self.obu.drop(now_s, event, Drop.DUPLICATE)
+
+    def event_checked(self, now_s: float, event: Reception, valid: bool) -> None:
+        # An announcement buys one check: further copies of a bad message must not get more.
+        self.facilitators.pop(event.frame.digest, None)
+        if valid and event.frame.kind is Kind.EVIDENCE:
+            self.detector.weigh(now_s, event)
+        else:
+            super().event_checked(now_s, event, valid)
+
+    def event_plan(self) -> EventPlan:
+        beta1, beta2 = self.settings.beta1, self.settings.beta2
+        return EventPlan(announcements=beta1, bursts=beta1, burst_copies=beta2)
+
+    # Sending and housekeeping.
+
+    @classmethod
+    def full_shape(cls, settings: SchemeSettings) -> Shape:
+        return Shape(key=True, mac=settings.key_chain, self_verifiers=settings.k, places=settings.alpha)
+
+    def coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
+        return [verifier_of(beacon) for beacon in self._verified[:places]]
+
+    def tick(self, now_s: float) -> None:
+        self.queue_recv.tick(now_s)
+        self.detector.tick(now_s)
+        alive = [beacon for beacon in self._verified if beacon.deadline_s >= now_s]
+        self._verified = nlargest(self.settings.alpha, alive, key=lambda beacon: beacon.frame.generated_s)
+        while self.queue_check and self.queue_check[0].deadline_s < now_s:
+            self.queue_check.popleft()
+        for digest in [digest for digest, until_s in self.facilitators.items() if until_s < now_s]:
+            del self.facilitators[digest]
+        if now_s >= self._turn_keys_s:
+            # Two generations keep each key for at least a lifetime, at no cost for each flood frame.
+            self._turn_keys_s = now_s + self.obu.beacon_lifetime_s
+            self._older_stranger_keys, self._stranger_keys = self._stranger_keys, {}
+        # Two slots early, so that a real beacon never meets the bound on the walk before the next tick.
+        silent_since = slot_of(now_s) - MAX_WALK_SLOTS + 2
+        for pcid in [p for p, n in self.discovered.items() if n.latest.frame.slot < silent_since]:
+            del self.discovered[pcid]
+
+    def queues(self) -> dict[str, int]:
+        waiting = [beacon.queue for beacon in self.obu.held.values()]
+        return {"recv": waiting.count(IN_RECV), "check": waiting.count(IN_CHECK), "events": len(self.events)}
+
+
+def verifier_of(beacon: Beacon) -> CoopVerifier:
+    """An honest vehicle speaks only of signatures that it has checked itself."""
+    assert beacon.signature is not None
+    frame = beacon.frame
+    return CoopVerifier(frame.pcid, frame.slot, beacon.signature, frame.digest)

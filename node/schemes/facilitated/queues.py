@@ -1,0 +1,62 @@
+"""Queue_recv, with its semi-randomised LCFS order and its split of processor time."""
+
+from collections import deque
+from random import Random
+
+from ....protocol.timebase import SLOT_S
+from .state import IN_RECV, Beacon
+
+TIME_KEPT_A_TICK = 0.5
+"""time_D and time_ND fade, or a long quiet spell would starve one side when a flood starts."""
+
+
+class ReceptionQueue:
+    """A beacon leaves by a change of its `queue`; the lists here shed such entries when they meet them."""
+
+    def __init__(self, rng: Random, ratio_d: float) -> None:
+        self._random = rng.random
+        self._ratio_d = ratio_d
+        self.arrived: deque[Beacon] = deque()
+        self.fresh_discovered: list[Beacon] = []
+        self.fresh_strangers: list[Beacon] = []
+        self.time_d_s = 0.0
+        self.time_nd_s = 0.0
+
+    def add(self, beacon: Beacon, discovered: bool) -> None:
+        beacon.queue = IN_RECV
+        self.arrived.append(beacon)
+        (self.fresh_discovered if discovered else self.fresh_strangers).append(beacon)
+
+    def promote(self, beacon: Beacon) -> None:
+        """Move a queued beacon to the discovered side."""
+        if beacon in self.fresh_strangers:
+            self.fresh_strangers.remove(beacon)
+            self.fresh_discovered.append(beacon)
+
+    def take(self, now_s: float) -> Beacon | None:
+        """Algorithm 2, lines 6 to 14."""
+        if self.time_d_s <= self._ratio_d * (self.time_d_s + self.time_nd_s):
+            sides = self.fresh_discovered, self.fresh_strangers
+        else:
+            sides = self.fresh_strangers, self.fresh_discovered
+        oldest_s = now_s - SLOT_S
+        for side in sides:
+            while side:
+                # Drawing until one qualifies picks uniformly among those that do.
+                beacon = side.pop(int(self._random() * len(side)))
+                if beacon.queue == IN_RECV and beacon.frame.generated_s > oldest_s:
+                    return beacon
+        while self.arrived:
+            beacon = self.arrived.pop()
+            if beacon.queue == IN_RECV:
+                return beacon
+        return None
+
+    def tick(self, now_s: float) -> None:
+        self.time_d_s *= TIME_KEPT_A_TICK
+        self.time_nd_s *= TIME_KEPT_A_TICK
+        arrived, oldest_s = self.arrived, now_s - SLOT_S
+        while arrived and arrived[0].deadline_s < now_s:
+            arrived.popleft()
+        for side in (self.fresh_discovered, self.fresh_strangers):
+            side[:] = [beacon for beacon in side if beacon.frame.generated_s > oldest_s]

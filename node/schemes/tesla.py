@@ -1,0 +1,40 @@
+"""The symmetric-key rival: after one signature, a neighbour's beacons are accepted on their MACs.
+
+It is cheap, and it is not accountable. Anyone can compute a MAC once its key is out, so a false beacon
+accepted this way proves nothing against its sender.
+"""
+
+from collections.abc import Sequence
+
+from ...protocol.frames import CoopVerifier
+from ...protocol.timebase import SLOT_S
+from ..observations import Method
+from ..reception import Reception
+from ..scheme import EventPlan, Scheme, Shape
+from ..settings import SchemeSettings
+from .facilitated.algorithms import Facilitated
+from .facilitated.state import NOT_QUEUED, Beacon
+
+
+class Tesla(Facilitated):
+    def enqueue(self, now_s: float, beacon: Beacon, discovered: bool) -> None:
+        too_late_for_its_mac = now_s + self.obu.clock_tolerance_s >= (beacon.frame.slot + 1) * SLOT_S
+        if not beacon.chained or too_late_for_its_mac:
+            super().enqueue(now_s, beacon, discovered)
+
+    def use_mac(self, now_s: float, beacon: Beacon) -> None:
+        beacon.queue = NOT_QUEUED
+        self.obu.accept(now_s, beacon, Method.MAC)
+
+    def receive_event(self, now_s: float, event: Reception) -> None:
+        Scheme.receive_event(self, now_s, event)
+
+    def event_plan(self) -> EventPlan:
+        return Scheme.event_plan(self)
+
+    @classmethod
+    def full_shape(cls, settings: SchemeSettings) -> Shape:
+        return Shape(key=True, mac=True)
+
+    def coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
+        return ()

@@ -1,0 +1,234 @@
+"""An honest vehicle: it beacons, sends events, receives through its scheme, and runs errands to the VPKI."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from ..protocol.building import build_beacon, build_denm, build_evidence_message, evidence_fits
+from ..protocol.certificates import Pseudonym
+from ..protocol.evidence import accused_of
+from ..protocol.frames import CoopVerifier, Extension, Frame, Kind, SelfVerifier, Status, parse
+from ..protocol.prl import read_prl
+from ..protocol.timebase import SLOT_S, slot_of
+from ..protocol.trust import Trust
+from .observations import SENT_RECORD, Batch
+from .obu import Obu
+from .outbox import Outbox
+from .plugins import blaming, scheme_named
+from .settings import StationSpec
+from .station import Arrival, Errand, FetchPrl, ReportEvidence, Transmission, Truth
+from .wallet import Identity, Wallet
+
+BEACON_JITTER_S = 0.0025
+"""Without it, two hidden senders whose beacons collide once would collide in every slot."""
+SLOT_GUARD_S = 0.005
+"""Left free at the end of a slot, so that a beacon normally arrives before its MAC key is due."""
+MAX_VERIFIER_AGE_SLOTS = 255
+
+
+class Vehicle:
+    listens = True
+    truth = Truth.HONEST
+
+    def __init__(self, spec: StationSpec, trust: Trust, secrets: Callable[[int], bytes]) -> None:
+        self.spec = spec
+        self.trust = trust
+        self._blame = blaming(spec.scheme.name)
+        with self._blame:
+            self.obu = Obu(spec, trust, scheme_named(spec.scheme.name))
+        self._timing, self._event_timing = spec.stream("timing"), spec.stream("events")
+        self._wallet, self._outbox = Wallet(spec, secrets), Outbox()
+        self._identity: Identity | None = None
+        self._sent = bytearray()
+        self._prl_serial = -1
+
+        self._now_s = start_s = spec.track.start_s
+        self._errands: list[Errand] = [*self._wallet.wanted(start_s), FetchPrl()]
+        self._prl_s = start_s + spec.vpki.prl_interval_s * spec.stream("prl").random()
+        self._draw_phase()
+        self._credit = self._timing.random()
+        self._tick_s = self._time_in(slot_of(start_s))
+        if self._tick_s < start_s:
+            self._tick_s = self._time_in(slot_of(start_s) + 1)
+        self._event_s = self._next_event(start_s)
+        self.wake_s = min(self._tick_s, self._event_s)
+
+    def step(self, now_s: float, arrivals: list[Arrival]) -> list[Transmission]:
+        with self._blame:
+            self._hear(now_s, arrivals)
+            if now_s < self.wake_s:
+                return []
+            sent = self._act(now_s)
+        self.wake_s = min(self._tick_s, self._event_s, self._outbox.next_s)
+        return sent
+
+    def observations(self) -> Batch:
+        obu = self.obu
+        with self._blame:
+            queues = {str(name): int(depth) for name, depth in obu.scheme.queues().items()}
+        neighbours = {beacon.frame.pcid for beacon in obu.held.values() if beacon.accepted}
+        status = {
+            "queues": queues,
+            "busy_s": dict(obu.busy_s),
+            "neighbours": sorted(pcid.hex() for pcid in neighbours),
+        }
+        batch = Batch(self.spec.index, self._now_s, *obu.take_logs(), bytes(self._sent), obu.notes, status)
+        self._sent.clear()
+        obu.notes = []
+        return batch
+
+    def finish(self, now_s: float, arrivals: list[Arrival]) -> Batch:
+        with self._blame:
+            self._hear(now_s, arrivals)
+        batch = self.observations()
+        self.obu.close(now_s)
+        beacons, events = self.obu.take_logs()
+        batch.beacons += beacons
+        batch.events += events
+        self.wake_s = math.inf
+        return batch
+
+    # Errands and their answers.
+
+    def take_errands(self) -> list[Errand]:
+        errands, self._errands = self._errands, []
+        return errands
+
+    def install(self, now_s: float, pseudonym: Pseudonym) -> None:
+        self._wallet.install(pseudonym)
+        self.obu.note(now_s, "pseudonym", pcid=pseudonym.certificate.pcid.hex())
+
+    def refused(self, now_s: float, period: int) -> None:
+        self.obu.note(now_s, "refused", period=period)
+
+    def apply_prl(self, now_s: float, data: bytes) -> None:
+        prl = read_prl(data, self.trust)
+        if prl is not None and prl.serial > self._prl_serial:
+            self._prl_serial = prl.serial
+            if news := prl.pcids - self.obu.prl:
+                self.obu.note(now_s, "prl", pcids=sorted(pcid.hex() for pcid in news))
+            self.obu.publish_prl(prl.pcids)
+
+    def reported(self, now_s: float, evidence: bytes, revoked: bool) -> None:
+        if revoked and (accused := accused_of(evidence)):
+            self.obu.note(now_s, "revoked", pcid=accused.hex(), evidence=evidence.hex())
+
+    # What insiders do differently.
+
+    def _hear(self, now_s: float, arrivals: list[Arrival]) -> None:
+        self.obu.advance(now_s, arrivals)
+        self._now_s = now_s
+
+    def _signer(self, now_s: float, identity: Identity) -> tuple[Callable[[bytes], bytes], Truth]:
+        return identity.pseudonym.key.sign, self.truth
+
+    def _coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
+        return self.obu.scheme.coop_verifiers(now_s, places)
+
+    def _pass_on(self, now_s: float, evidence: bytes, made_here: bool) -> None:
+        if made_here and self.spec.vpki.revocation:
+            self._errands.append(ReportEvidence(evidence))
+        if self._identity and evidence_fits(evidence):
+            plan = self.obu.scheme.event_plan()
+            self._outbox.post(now_s, Kind.EVIDENCE, lambda at_s: self._evidence_message(at_s, evidence), plan)
+
+    # Sending.
+
+    def _act(self, now_s: float) -> list[Transmission]:
+        track = self.spec.track
+        identity = self._wallet.identity(now_s) if now_s < track.end_s else None
+        if identity is not self._identity:
+            self._outbox.abandon()
+            if self._identity is not None:
+                self._draw_phase()
+            self._identity = identity
+        if not track.on_air(now_s):
+            identity = None
+
+        frames: list[tuple[bytes, bool, Truth]] = []
+        if now_s >= self._event_s:
+            self._event_s = self._next_event(now_s)
+            if identity:
+                plan = self.obu.scheme.event_plan()
+                self._outbox.post(now_s, Kind.DENM, lambda _: self._denm(now_s), plan)
+        if now_s >= self._tick_s:
+            self._tick(now_s)
+            self._credit += self.spec.obu.beacon_hz * SLOT_S
+            if self._credit >= 1:
+                self._credit -= 1
+                if identity:
+                    frames.append(self._beacon(now_s, identity))
+        frames += [(data, False, self.truth) for data in self._outbox.take_due(now_s)]
+        if not identity:
+            return []
+        for data, is_beacon, truth in frames:
+            self._sent += SENT_RECORD.pack(now_s, len(data), is_beacon, truth)
+        return [Transmission(data, truth, identity.address) for data, _, truth in frames]
+
+    def _tick(self, now_s: float) -> None:
+        self._tick_s = self._time_in(slot_of(now_s) + 1)
+        self.obu.tick(now_s)
+        for evidence, made_here in self.obu.proofs:
+            self._pass_on(now_s, evidence, made_here)
+        self.obu.proofs.clear()
+        self._errands += self._wallet.wanted(now_s)
+        if now_s >= self._prl_s:
+            self._prl_s = now_s + self.spec.vpki.prl_interval_s
+            self._errands.append(FetchPrl())
+
+    def _beacon(self, now_s: float, identity: Identity) -> tuple[bytes, bool, Truth]:
+        slot, shape = slot_of(now_s), self.obu.scheme.shape(now_s)
+        facilitators = self._outbox.on_beacon(now_s)
+        extension = mac_key = None
+        if shape.key:
+            oldest = slot - MAX_VERIFIER_AGE_SLOTS
+            own = [v for v in reversed(identity.sent) if v.slot >= oldest][: shape.self_verifiers]
+            places = max(shape.places - len(facilitators), 0)
+            coop = [v for v in self._coop_verifiers(now_s, places) if oldest <= v.slot <= slot][:places]
+            extension = Extension(identity.chain.key(slot - 1), own, coop, facilitators)
+            mac_key = identity.chain.key(slot) if shape.mac else None
+        sign, truth = self._signer(now_s, identity)
+        certificate = identity.pseudonym.certificate
+        data = build_beacon(
+            now_s, self._status(now_s), certificate, sign, identity.address, extension, mac_key
+        )
+        if shape.key:
+            identity.sent.append(SelfVerifier(slot, _parsed(data).digest))
+        return data, True, truth
+
+    def _denm(self, generated_s: float) -> Frame:
+        identity = self._identity
+        assert identity is not None
+        certificate, key = identity.pseudonym.certificate, identity.pseudonym.key
+        generated_s = max(generated_s, certificate.start_s)
+        identity.events_sent += 1
+        status, sequence = self._status(generated_s), identity.events_sent % 65_536
+        return _parsed(build_denm(generated_s, status, certificate, key.sign, identity.address, sequence))
+
+    def _evidence_message(self, now_s: float, evidence: bytes) -> Frame:
+        identity = self._identity
+        assert identity is not None
+        certificate, key = identity.pseudonym.certificate, identity.pseudonym.key
+        status = self._status(now_s)
+        return _parsed(
+            build_evidence_message(now_s, status, certificate, key.sign, identity.address, evidence)
+        )
+
+    def _status(self, now_s: float) -> Status:
+        return Status(*self.spec.track.fix(now_s)[2:])
+
+    def _draw_phase(self) -> None:
+        # Drawn anew with each pseudonym, or the timing of its beacons would give a vehicle away.
+        self._phase_s = self._timing.uniform(BEACON_JITTER_S, SLOT_S - SLOT_GUARD_S - BEACON_JITTER_S)
+
+    def _time_in(self, slot: int) -> float:
+        return slot * SLOT_S + self._phase_s + self._timing.uniform(-BEACON_JITTER_S, BEACON_JITTER_S)
+
+    def _next_event(self, now_s: float) -> float:
+        mean_s = self.spec.events.mean_interval_s
+        return now_s + self._event_timing.expovariate(1 / mean_s) if mean_s else math.inf
+
+
+def _parsed(data: bytes) -> Frame:
+    frame = parse(data)
+    assert isinstance(frame, Frame), f"built a frame that does not parse: {frame!r}"
+    return frame

@@ -1,0 +1,98 @@
+"""What `v2xlab run` shows in the terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from ..results import Results
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """A bar in a terminal; in a log, a line for each tenth of the run."""
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    shown = {"stage": "", "tenth": 0}
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Starting", total=1)
+
+        def update(stage: str, share: float) -> None:
+            if stage != shown["stage"]:
+                bar.reset(task, description=stage)
+                shown.update(stage=stage, tenth=0)
+            bar.update(task, completed=share)
+            if not console.is_terminal and int(share * 10) not in (shown["tenth"], 10):
+                shown["tenth"] = int(share * 10)
+                console.print(f"{stage}: {share:.0%}", highlight=False)
+
+        yield update
+
+
+def print_figures(results: Results) -> None:
+    summary, run = results.summary, results.summary["run"]
+    table = Table(show_header=False)
+    table.add_column()
+    table.add_column(justify="right")
+    for section in _sections(summary):
+        for row in section:
+            table.add_row(*row)
+        table.add_section()
+    console, scheme = Console(highlight=False), results.settings["scheme"]["name"].rpartition(":")[2]
+    title = f"{summary['name']}: {scheme}, {run['simulated_s']:g} s in the {run['runtime']} ({run['wall_s']:.1f} s)"
+    console.print(Text(title, style="bold"), table)
+    warnings = [*summary["warnings"], *run["warnings"]]
+    if not run["complete"]:
+        warnings.append(
+            f"The run was stopped after {run['simulated_s']:g} s. Its results are marked incomplete."
+        )
+    for warning in warnings:
+        Console(stderr=True).print(Text(f"warning: {warning}", style="yellow"), soft_wrap=True)
+    console.print(Text(f"Report: {results.folder / 'report.html'}"), soft_wrap=True)
+
+
+def _sections(summary: dict[str, Any]) -> Iterator[list[tuple[str, str]]]:
+    beacons, events, misbehavior = summary["beacons"], summary["events"], summary["misbehavior"]
+    loaded, radio = beacons["loaded"], summary["radio"]
+    methods = [f"{name} {_percent(share, 0)}" for name, share in beacons["by_method"].items() if share]
+    yield [
+        ("Honest beacons received", f"{beacons['received']:,}"),
+        ("Expired", _percent(beacons["expired_ratio"])),
+        ("Mean waiting", _ms(beacons["wait_ms_mean"])),
+        ("99th percentile of waiting", _ms(beacons["wait_ms_p99"])),
+        (
+            "Above 1/τ: expired, waiting",
+            f"{_percent(loaded['expired_ratio'])}, {_ms(loaded['wait_ms_mean'])}",
+        ),
+        ("Accepted by", ", ".join(methods) or "–"),
+        ("Discovered within 0.5 s", _percent(summary["discovery"]["within_500ms_ratio"], 1)),
+        ("Bogus beacons accepted", f"{beacons['bogus_accepted']:,}"),
+        ("Beacons delivered by the radio", _percent(radio["beacon_delivery_ratio"], 1)),
+    ]
+    if events["received"]:
+        yield [
+            ("Events received", f"{events['received']:,}"),
+            ("Events accepted", _percent(events["accepted_ratio"], 1)),
+            ("Mean event waiting", _ms(events["wait_ms_mean"])),
+        ]
+    if misbehavior["liars"] or misbehavior["honest_accused"]:
+        yield [
+            ("Liars, detected, revoked", "{liars}, {detected}, {revoked}".format(**misbehavior)),
+            (
+                "Affected beacons: worst pair, all",
+                "{affected_max:,}, {affected_total:,}".format(**misbehavior),
+            ),
+            ("Honest vehicles accused", str(misbehavior["honest_accused"])),
+        ]
+
+
+def _percent(share: float | None, digits: int = 2) -> str:
+    return "–" if share is None else f"{share * 100:.{digits}f} %"
+
+
+def _ms(value_ms: float | None) -> str:
+    return "–" if value_ms is None else f"{value_ms:.1f} ms"

@@ -1,0 +1,38 @@
+"""The `v2xlab` command: its subcommands, and how it ends."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from ... import __version__
+from ..errors import InputError, RunError
+from . import doctor, evidence, init, report, run, schema, sweep, trace
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (run.run, sweep.sweep, report.report, trace.trace, init.init, schema.schema, doctor.doctor):
+    app.command()(command)
+app.add_typer(evidence.app, name="evidence")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"v2xlab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """A testbed for secure vehicle-to-vehicle messaging under denial-of-service attack."""
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, RunError) as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

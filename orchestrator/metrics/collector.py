@@ -1,0 +1,171 @@
+"""Joins the stations' observations with the truth. Both runtimes feed the same collector."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from ...node.observations import Batch
+from ...node.settings import Role
+from ...node.station import Truth
+from ..plan import Plan
+from ..topology import tick_of
+from .beacons import Beacons
+from .discovery import Discovery
+from .events import Events
+from .misbehavior import Misbehavior
+from .records import BEACON, EVENT, SENT, Records, ratio, ratios, table_of
+
+MAX_BUFFERED_BYTES = 8_000_000
+BUSY = ("discovered", "strangers", "events")
+
+
+class Collector:
+    def __init__(self, plan: Plan, folder: Path) -> None:
+        self.plan = plan
+        self.warnings: list[str] = []
+        self.beacons = Beacons(plan, folder / "beacons.parquet")
+        self.discovery = Discovery(plan)
+        self.events = Events(plan)
+        self.misbehavior = Misbehavior(plan)
+        self.statuses: dict[int, tuple[float, dict[str, Any]]] = {}
+        """Each honest vehicle's latest status, with its time."""
+        self._folder = folder
+        self._until_s = 0.0
+        self._waiting: list[Batch] = []
+        self._waiting_bytes = 0
+        self._radio: Counter[str] = Counter()
+        seconds = len(self.beacons.by_truth)
+        self.busy_s = np.zeros((seconds, len(BUSY)))
+        self._sampled_s, self._queued = np.zeros((2, seconds))
+
+    def add(self, batch: Batch) -> None:
+        for note in batch.notes:
+            self.misbehavior.note(batch.station, note)
+        if self.plan.stations[batch.station].role is not Role.HONEST:
+            batch = Batch(batch.station, batch.until_s, sent=batch.sent)
+        elif batch.status:
+            self._sample(batch)
+        self._until_s = max(self._until_s, batch.until_s)
+        self._waiting.append(batch)
+        self._waiting_bytes += len(batch.beacons) + len(batch.events) + len(batch.sent) + 1_000
+        if self._waiting_bytes > MAX_BUFFERED_BYTES:
+            self.digest()
+
+    def warn(self, text: str) -> None:
+        """Record something about this run's host that a reader must check before trusting it."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def digest(self) -> None:
+        """Work off the waiting batches together, since NumPy is only quick on long arrays."""
+        batches, self._waiting, self._waiting_bytes = self._waiting, [], 0
+        if not batches:
+            return
+        records = Records(BEACON, [(batch.station, batch.beacons) for batch in batches])
+        ticks, measured = self._where(records)
+        self.beacons.add(records, ticks, measured)
+        self.discovery.add(records, measured)
+        self.misbehavior.add(records, measured)
+        events = Records(EVENT, [(batch.station, batch.events) for batch in batches])
+        measured_events = self._where(events)[1]
+        self.events.add(events, measured_events)
+        self._radio["receptions"] += int(measured.sum() + measured_events.sum())
+        self._radio["flood_events"] += int((measured_events & (events.truth >= Truth.FLOOD)).sum())
+        self._count_sent(Records(SENT, [(batch.station, batch.sent) for batch in batches]))
+
+    def figures(self) -> dict[str, Any]:
+        """The summary so far, without its `run` section."""
+        self.digest()
+        radio, arrivals = self._radio, self.beacons.by_truth.sum(axis=0)
+        beacons = self.beacons.figures(self._until_s)
+        flood = int(arrivals[Truth.FLOOD :].sum()) + radio["flood_events"]
+        return {
+            "name": self.plan.experiment.name,
+            "warnings": list(self.plan.warnings),
+            "beacons": beacons,
+            "discovery": self.discovery.figures(),
+            "events": self.events.figures(),
+            "misbehavior": self.misbehavior.figures(),
+            "radio": {
+                "receptions": radio["receptions"],
+                # A frame can land in the tick after it was sent, when its audience has grown by one.
+                "beacon_delivery_ratio": ratio(
+                    min(arrivals[Truth.HONEST], radio["beacon_offered"]), radio["beacon_offered"]
+                ),
+                "flood_delivery_ratio": ratio(min(flood, radio["flood_offered"]), radio["flood_offered"]),
+                "beacon_bytes_mean": ratio(radio["beacon_bytes"], radio["beacon_sent"]),
+                "flood_bytes_mean": ratio(radio["flood_bytes"], radio["flood_sent"]),
+            },
+        }
+
+    def write_tables(self, until_s: float) -> None:
+        self.digest()
+        self._until_s = until_s
+        timeline = self.beacons.timeline_columns(until_s)
+        seconds = len(timeline["second"])
+        sampled_s = self._sampled_s[:seconds]
+        timeline["queue_mean"] = ratios(self._queued[:seconds], sampled_s)
+        timeline |= {
+            f"busy_{name}": ratios(self.busy_s[:seconds, n], sampled_s) for n, name in enumerate(BUSY)
+        }
+        text, number = pa.string(), pa.float64()
+        stations = [
+            (
+                spec.name,
+                spec.role,
+                spec.track.start_s,
+                spec.track.end_s,
+                *spec.track.fix(spec.track.start_s)[:2],
+            )
+            for spec in self.plan.stations
+        ]
+        tables = {
+            "stations": table_of(
+                stations, station=text, role=text, start_s=number, end_s=number, x_m=number, y_m=number
+            ),
+            "receivers": self.beacons.receivers_table(until_s),
+            "timeline": pa.table(timeline),
+            "waiting": self.beacons.waiting_table(),
+            "discovery": self.discovery.table(),
+            "events": self.events.table(),
+            **self.misbehavior.tables(),
+        }
+        for name, table in tables.items():
+            pq.write_table(table, self._folder / f"{name}.parquet")
+
+    def close(self) -> None:
+        self.beacons.close()
+
+    def is_measured(self, station: int, time_s: float) -> bool:
+        ticks = self.plan.topology.ticks
+        step = min(max(int(time_s * 10) - ticks.first[station], 0), ticks.lengths[station] - 1)
+        return bool(self.plan.topology.measured[ticks.starts[station] + step])
+
+    def _where(self, records: Records) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        topology = self.plan.topology
+        ticks = topology.ticks.index(records.station, tick_of(records["received_s"]))
+        return ticks, topology.measured[ticks]
+
+    def _count_sent(self, sent: Records) -> None:
+        audience = self.plan.topology.audience(sent.station, tick_of(sent["time_s"]))
+        honest_beacons = sent["is_beacon"] & (sent["truth"] == Truth.HONEST)
+        for name, rows in (("beacon", honest_beacons), ("flood", sent["truth"] >= Truth.FLOOD)):
+            self._radio[f"{name}_sent"] += int(rows.sum())
+            self._radio[f"{name}_bytes"] += int(sent["size"][rows].sum())
+            self._radio[f"{name}_offered"] += int(audience[rows].sum())
+
+    def _sample(self, batch: Batch) -> None:
+        start_s = self.plan.stations[batch.station].track.start_s
+        since_s, before = self.statuses.get(batch.station, (start_s, {"busy_s": dict.fromkeys(BUSY, 0.0)}))
+        self.statuses[batch.station] = (batch.until_s, batch.status)
+        span_s, middle_s = batch.until_s - since_s, (batch.until_s + since_s) / 2
+        if span_s > 0 and self.is_measured(batch.station, middle_s):
+            second = min(int(middle_s), len(self._sampled_s) - 1)
+            self._sampled_s[second] += span_s
+            self._queued[second] += span_s * sum(batch.status["queues"].values())
+            self.busy_s[second] += [batch.status["busy_s"][name] - before["busy_s"][name] for name in BUSY]

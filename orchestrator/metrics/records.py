@@ -1,0 +1,79 @@
+"""The stations' packed records as NumPy arrays, with the truth that their labels carry."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ...node.observations import PENDING, Method
+from ...node.station import TRUTH_BITS, Truth
+from ...protocol.drops import Drop
+
+BEACON = np.dtype(
+    [
+        *(("label", "<u4"), ("pcid", ">u8"), ("received_s", "<f8")),
+        *(("decided_s", "<f8"), ("outcome", "u1"), ("voucher", ">u8")),
+    ]
+)
+EVENT = np.dtype(
+    [
+        *(("label", "<u4"), ("kind", "u1"), ("digest", ">u8"), ("generated_s", "<f8")),
+        *(("received_s", "<f8"), ("decided_s", "<f8"), ("outcome", "u1")),
+    ]
+)
+SENT = np.dtype([("time_s", "<f8"), ("size", "<u2"), ("is_beacon", "?"), ("truth", "u1")])
+
+OUTCOMES = max(Drop) + 1
+_NAMES = {PENDING: "pending"} | {int(member): member.name.lower() for member in (*Method, *Drop)}
+OUTCOME_NAMES = [_NAMES.get(code, "") for code in range(OUTCOMES)]
+
+
+class Records:
+    """Records of one type from many stations."""
+
+    def __init__(self, dtype: np.dtype[Any], parts: Sequence[tuple[int, bytes]]) -> None:
+        self._rows = np.frombuffer(b"".join(data for _, data in parts), dtype)
+        counts = [len(data) // dtype.itemsize for _, data in parts]
+        self.station = np.repeat(np.array([station for station, _ in parts], np.int64), counts)
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        return self._rows[column]
+
+    @cached_property
+    def sender(self) -> NDArray[np.uint32]:
+        return self["label"] >> TRUTH_BITS
+
+    @cached_property
+    def truth(self) -> NDArray[np.uint32]:
+        return self["label"] & ((1 << TRUTH_BITS) - 1)
+
+    @cached_property
+    def accepted(self) -> NDArray[np.bool_]:
+        return (self["outcome"] != PENDING) & (self["outcome"] <= max(Method))
+
+    @cached_property
+    def bogus(self) -> NDArray[np.bool_]:
+        return (self.truth == Truth.FLOOD) | (self.truth == Truth.INSIDER_BOGUS)
+
+
+def ratio(part: float, whole: float) -> float | None:
+    """A figure with no samples is null, never zero."""
+    return float(part / whole) if whole else None
+
+
+def ratios(parts: NDArray[Any], wholes: NDArray[Any]) -> pa.Array:
+    return pa.array(parts / np.where(wholes, wholes, 1), mask=wholes == 0)
+
+
+def mean(values: Sequence[float]) -> float | None:
+    # Sorted, so that the sum does not depend on the order in which stations reported.
+    return ratio(sum(sorted(values)), len(values))
+
+
+def table_of(rows: Sequence[Sequence[Any]], **columns: pa.DataType) -> pa.Table:
+    return pa.table(
+        {name: pa.array([row[n] for row in rows], kind) for n, (name, kind) in enumerate(columns.items())}
+    )

@@ -1,0 +1,95 @@
+"""The state of a running experiment, as plain data for the live page and Prometheus."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ...node.settings import Role
+from ...node.station import Truth
+from ..topology import ticks_in
+from .beacons import WAIT_BIN_NS
+from .collector import BUSY, Collector
+from .records import ratio
+
+WAIT_BUCKETS_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 0.9, 1.0, 2.0, 5.0, 10.0)
+
+
+def snapshot(collector: Collector, now_s: float) -> dict[str, Any]:
+    figures, plan, beacons = collector.figures(), collector.plan, collector.beacons
+    experiment, waits = plan.experiment, np.cumsum(beacons.waits)
+    stations = _stations(collector, now_s)
+    measured = [s for index, s in stations.items() if collector.is_measured(index, max(now_s - 0.05, 0))]
+    depths: Counter[str] = Counter()
+    for station in measured:
+        depths.update(station["queues"])
+    return {
+        "name": experiment.name,
+        "scheme": experiment.scheme.name.rpartition(":")[2],
+        "now_s": now_s,
+        "duration_s": plan.duration_s,
+        "centre_m": [plan.result_region.x_m, plan.result_region.y_m],
+        "beacon_region_m": experiment.mobility.beacon_region_m,
+        "result_region_m": experiment.mobility.result_region_m,
+        "range_m": experiment.radio.range_m,
+        "figures": figures,
+        "arrivals": {truth.name.lower(): int(beacons.by_truth[:, truth].sum()) for truth in Truth},
+        "receiver_s": float(beacons.measured_s(_counted_until_s(collector, now_s)).sum()),
+        "accepted_by": beacons.accepted_by(),
+        "wait_sum_s": beacons.wait_sum_s,
+        "wait_buckets": [
+            [upper_s, int(waits[min(round(upper_s * 1e9 / WAIT_BIN_NS), len(waits) - 1)])]
+            for upper_s in WAIT_BUCKETS_S
+        ],
+        "busy_s": dict(zip(BUSY, collector.busy_s.sum(axis=0).tolist(), strict=True)),
+        "queues": {name: total / len(measured) for name, total in depths.items()},
+        "marks": _marks(collector, now_s),
+        "stations": list(stations.values()),
+    }
+
+
+def _counted_until_s(collector: Collector, now_s: float) -> float:
+    """A beacon is logged when its lifetime ends, so rates must be taken over the time before that."""
+    plan = collector.plan
+    return now_s if now_s >= plan.duration_s else max(now_s - plan.experiment.obu.beacon_lifetime_s, 0)
+
+
+def _stations(collector: Collector, now_s: float) -> dict[int, dict[str, Any]]:
+    plan, beacons, misbehavior = collector.plan, collector.beacons, collector.misbehavior
+    indices, xy_m = plan.topology.positions(max(ticks_in(now_s) - 1, 0))
+    caught, revoked = misbehavior.first_s(by_ra=False), misbehavior.first_s(by_ra=True)
+    second = int(_counted_until_s(collector, now_s) - 0.5)
+    cells = beacons.cells.index(indices, np.full(len(indices), second))
+    stations = {}
+    for index, (x_m, y_m), heard, lost in zip(
+        *(column.tolist() for column in (indices, xy_m, beacons.heard[cells], beacons.lost[cells])),
+        strict=True,
+    ):
+        spec, status = plan.stations[index], collector.statuses.get(index, (0, {}))[1]
+        stations[index] = {
+            "id": spec.name,
+            "role": spec.role.value,
+            "x_m": x_m,
+            "y_m": y_m,
+            "lost_ratio": ratio(lost, heard),
+            "caught": index in caught,
+            "revoked": index in revoked,
+            "queues": status.get("queues", {}),
+            "neighbours": [misbehavior.name_of(pcid) for pcid in status.get("neighbours", ())],
+        }
+    return stations
+
+
+def _marks(collector: Collector, now_s: float) -> list[dict[str, Any]]:
+    plan, marks = collector.plan, []
+    flooders, lifetime_s = plan.experiment.flooders, plan.experiment.vpki.pseudonym_lifetime_s
+    if (count := sum(spec.role is Role.FLOODER for spec in plan.stations)) and flooders.start_s <= now_s:
+        marks.append((flooders.start_s, "attack", f"{count} flooders start"))
+    for time_s in range(lifetime_s, int(now_s) + 1, lifetime_s):
+        if time_s < plan.duration_s:
+            marks.append((time_s, "pseudonyms", "All vehicles change pseudonym"))
+    for accusation in collector.misbehavior.accusations:
+        if accusation.list == "ra":
+            name = collector.misbehavior.name_of(accusation.pcid)
+            marks.append((accusation.time_s, "revocation", f"The RA revokes {name}"))
+    return [{"time_s": time_s, "what": what, "text": text} for time_s, what, text in sorted(marks)]

@@ -1,0 +1,125 @@
+"""Runs one experiment in either runtime, from its settings to its results folder."""
+
+import json
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..node.plugins import PluginError
+from ..protocol.evidence import evidence_file
+from .errors import InputError, RunError
+from .experiment.loading import dump_experiment
+from .experiment.model import Experiment
+from .job import Job, Watcher
+from .metrics.collector import Collector
+from .pcap import PcapWriter
+from .plan import make_plan
+from .results import FORMAT, SUMMARY, Results, check_free, new_folder, staged
+from .simulator import run_in_simulator
+
+__all__ = ["Job", "run_experiment"]
+
+
+def run_experiment(
+    experiment: Experiment,
+    out: Path | None,
+    *,
+    runtime: str = "simulator",
+    pcap: bool = False,
+    report: bool = True,
+    overwrite: bool = False,
+    watchers: Sequence[Watcher] = (),
+    progress: Callable[[str, float], None] | None = None,
+) -> Results:
+    """`progress` is told the stage and the share of it that is done. The watchers are closed at the end."""
+    with ExitStack() as watching:
+        for watcher in watchers:
+            watching.callback(watcher.close)
+        run = _runtime_named(runtime)
+        if out is not None:
+            check_free(out, overwrite)
+        plan = make_plan(experiment, progress and partial(progress, "Reading the trace"))
+        out = out or new_folder(experiment.name)
+        with staged(out, overwrite) as folder, ExitStack() as files:
+            started_s, started_cpu_s = time.monotonic(), time.process_time()
+            collector = files.enter_context(closing(Collector(plan, folder)))
+            capture = files.enter_context(closing(PcapWriter(folder / "air.pcap"))) if pcap else None
+            job = Job(plan, runtime, collector, folder, capture, watchers)
+            job.progress = progress and partial(progress, "Running")
+            with _stopping_on_signals(job.stop):
+                try:
+                    details = run(job)
+                except PluginError as error:
+                    raise RunError(str(error)) from error
+            collector.write_tables(job.now_s)
+            timing = {"wall_s": time.monotonic() - started_s, "cpu_s": time.process_time() - started_cpu_s}
+            _write_summary(job, timing | details)
+        job.show(finished=True)
+    results = Results(out)
+    if report:
+        from ..dashboards.report import write_report
+
+        try:
+            write_report([results], out)
+        except OSError as error:
+            raise RunError(
+                f"the results are in {out}, but the report could not be written: {error}"
+            ) from error
+    return results
+
+
+def _runtime_named(name: str) -> Callable[[Job], dict[str, Any]]:
+    if name == "containers":
+        from .containers.runtime import run_in_containers
+
+        return run_in_containers
+    if name != "simulator":
+        raise InputError(f"there is no runtime called {name!r}; choose simulator or containers")
+    return run_in_simulator
+
+
+def _write_summary(job: Job, details: dict[str, Any]) -> None:
+    run = {
+        "runtime": job.runtime,
+        "version": __version__,
+        "complete": job.now_s >= job.plan.duration_s - 1e-9,
+        "simulated_s": job.now_s,
+        **details,
+        "warnings": [*job.collector.warnings, *details.get("warnings", ())],
+    }
+    if job.trust:
+        (job.folder / "root.cert").write_bytes(job.trust.root_bytes)
+        for pseudonym, evidence in job.collector.misbehavior.proofs.items():
+            (job.folder / "evidence").mkdir(exist_ok=True)
+            (job.folder / "evidence" / f"{pseudonym}.evidence").write_bytes(
+                evidence_file(evidence, job.trust)
+            )
+    (job.folder / "experiment.yaml").write_text(dump_experiment(job.plan.experiment), encoding="utf-8")
+    summary = {"format": FORMAT, **job.collector.figures(), "run": run}
+    (job.folder / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+@contextmanager
+def _stopping_on_signals(stop: threading.Event) -> Iterator[None]:
+    """The first Ctrl-C ends the run with its results so far. A second one does not wait."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def handle(number: int, _frame: object) -> None:
+        if stop.is_set() and number == signal.SIGINT:
+            raise KeyboardInterrupt
+        stop.set()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,117 @@
+"""Who is on the air, where, and in range of whom, for each 100 ms of the experiment."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from ..node.settings import Role, Square, StationSpec
+
+TICK_S = 0.1
+_CHUNK_TICKS = 50
+_RANGE_SLACK_M = 1e-6
+"""Stations exactly one range apart, as the paper's flooders are, hear each other whatever the rounding."""
+
+
+def tick_of(time_s: NDArray[np.float64]) -> NDArray[np.int64]:
+    return (time_s / TICK_S + 1e-9).astype(np.int64)
+
+
+def ticks_in(duration_s: float) -> int:
+    return math.ceil(duration_s / TICK_S - 1e-9)
+
+
+class Layout(NamedTuple):
+    stations: list[int]
+    xy_m: NDArray[np.float64]
+    hearers: dict[int, list[int]]
+
+
+class Ragged:
+    """Indexes one flat array that holds, for each station, only the steps from its first to its last."""
+
+    def __init__(self, first: NDArray[np.int64], last: NDArray[np.int64]) -> None:
+        self.first, self.last = first, last
+        self.lengths = last - first + 1
+        self.starts = np.cumsum(self.lengths) - self.lengths
+        self.size = int(self.lengths.sum())
+
+    def index(self, stations: NDArray[np.integer], steps: NDArray[np.int64]) -> NDArray[np.int64]:
+        """A step outside the station's own is taken as its nearest."""
+        first = self.first[stations]
+        return self.starts[stations] + np.clip(steps, first, self.last[stations]) - first
+
+    def rows(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The station and the step of each element."""
+        stations = np.repeat(np.arange(len(self.lengths)), self.lengths)
+        return stations, np.arange(self.size) - self.starts[stations] + self.first[stations]
+
+
+class Topology:
+    def __init__(
+        self, stations: Sequence[StationSpec], range_m: float, result_region: Square | None = None
+    ) -> None:
+        self._tracks = [spec.track for spec in stations]
+        self._range_m = range_m + _RANGE_SLACK_M
+        first = tick_of(np.array([track.start_s for track in self._tracks]))
+        # One tick beyond the end, on which the station is neither on the air nor measured.
+        last = tick_of(np.array([track.end_s for track in self._tracks])) + 1
+        self.ticks = Ragged(first, last)
+        self.measured = np.zeros(self.ticks.size, dtype=bool)
+        """Whether an honest vehicle is on the air inside the result region."""
+        for spec in stations:
+            if spec.role is Role.HONEST and result_region:
+                on_air, x_m, y_m = self.path(spec.index, np.arange(first[spec.index], last[spec.index] + 1))
+                away_m = np.maximum(abs(x_m - result_region.x_m), abs(y_m - result_region.y_m))
+                start = self.ticks.starts[spec.index]
+                self.measured[start : start + len(x_m)] = on_air & (away_m <= result_region.side_m / 2)
+        self._audience = np.zeros(self.ticks.size, dtype=np.uint16)
+        self._counted = np.zeros(int(last.max()) + 1, dtype=bool)
+        self._chunk_start = -1
+        self._chunk: tuple[NDArray[np.int64], NDArray[np.bool_], NDArray[np.float64]]
+
+    def at(self, tick: int) -> Layout:
+        stations, xy_m = self.positions(tick)
+        pairs = KDTree(xy_m).query_pairs(self._range_m, output_type="ndarray")
+        senders, receivers = np.concatenate((pairs, pairs[:, ::-1])).T
+        if len(stations):
+            cells = self.ticks.index(stations, np.full(len(stations), tick))
+            self._audience[cells] = np.bincount(senders, self.measured[cells][receivers], len(stations))
+            self._counted[tick] = True
+        order = np.sort(senders * len(stations) + receivers)
+        flat = stations[order % max(len(stations), 1)].tolist()
+        ends = np.cumsum(np.bincount(senders, minlength=len(stations))).tolist()
+        indices = stations.tolist()
+        hearers = {
+            index: flat[start:end] for index, start, end in zip(indices, [0, *ends], ends, strict=False)
+        }
+        return Layout(indices, xy_m, hearers)
+
+    def positions(self, tick: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The stations on the air, and where they are."""
+        start = tick - tick % _CHUNK_TICKS
+        if start != self._chunk_start:
+            ticks = np.arange(start, start + _CHUNK_TICKS)
+            present = np.flatnonzero((self.ticks.first <= ticks[-1]) & (self.ticks.last >= start))
+            paths = np.array([self.path(index, ticks) for index in present]).reshape(-1, 3, _CHUNK_TICKS)
+            self._chunk_start, self._chunk = start, (present, paths[:, 0] > 0, paths[:, 1:])
+        present, on_air, xy_m = self._chunk
+        chosen = on_air[:, tick - start]
+        return present[chosen], xy_m[chosen, :, tick - start]
+
+    def audience(self, stations: NDArray[np.integer], ticks: NDArray[np.int64]) -> NDArray[np.uint16]:
+        """How many measured receivers were in range of each station at each tick."""
+        ticks = np.minimum(ticks, len(self._counted) - 1)
+        for tick in np.unique(ticks[~self._counted[ticks]]).tolist():
+            self.at(tick)
+        return self._audience[self.ticks.index(stations, ticks)]
+
+    def path(
+        self, index: int, ticks: NDArray[np.int64]
+    ) -> tuple[NDArray[np.bool_], NDArray[np.float64], NDArray[np.float64]]:
+        track, time_s = self._tracks[index], ticks * TICK_S
+        on_air = np.searchsorted(np.ravel(track.spans), time_s + 1e-9, side="right") % 2 == 1
+        return on_air, np.interp(time_s, track.time_s, track.x_m), np.interp(time_s, track.time_s, track.y_m)
