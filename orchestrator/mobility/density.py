@@ -2,13 +2,16 @@
 
 import numpy as np
 
-SIGMA_M = 100.0
-"""The width of the Gaussian that smooths the positions: half of the default radio range."""
+RADIUS_M = 250.0
+"""Vehicles count within this distance: the circle inside the default result region."""
 
+_EDGE_M = 10.0
+_RIM_DISCOUNT = 0.2
 _CELL_M = 10.0
 _MERGE_CELLS = 200_000
-_STARTS = 12
-_MAX_SHIFTS = 500
+_CANDIDATES = 200
+_CLIMBS = 8
+_COMPASS = np.array([(east, north) for east in (0, -1, 1) for north in (0, -1, 1)])
 
 
 class Density:
@@ -30,14 +33,12 @@ class Density:
             self._merge()
 
     def peak_m(self) -> tuple[float, float]:
-        """The highest point of the smoothed density, by mean shift from the fullest parts of the map."""
+        """The point with the most vehicles around it, by climbing from the fullest parts of the map."""
         cells = self._merge()
-        points, weights = cells[:2] / cells[2] / 100, cells[2]
-        coarse = _gathered(cells, 2 * SIGMA_M)
-        fullest = coarse[:, np.argsort(-coarse[2], kind="stable")[: 4 * _STARTS]]
-        starts = list((fullest[:2] / fullest[2] / 100).T)
-        starts.sort(key=lambda start: -_pull(points, weights, start).sum())
-        peaks = [_climb(points, weights, start) for start in starts[:_STARTS]]
+        coarse = _gathered(cells, 10 * _CELL_M)
+        starts = list(_centres_m(coarse)[np.argsort(-coarse[2], kind="stable")[:_CANDIDATES]])
+        starts.sort(key=lambda start: -_counts(_around(coarse, start, 2 * RADIUS_M), start[None])[0])
+        peaks = [_climb(_around(cells, start, 3 * RADIUS_M), start) for start in starts[:_CLIMBS]]
         return max(peaks, key=lambda peak: peak[0])[1]
 
     def _merge(self) -> np.ndarray:
@@ -53,16 +54,29 @@ def _gathered(sums: np.ndarray, cell_m: float) -> np.ndarray:
     return np.stack([np.bincount(cell, values) for values in sums])
 
 
-def _pull(points: np.ndarray, weights: np.ndarray, at: np.ndarray) -> np.ndarray:
-    return weights * np.exp(-((points - at[:, None]) ** 2).sum(axis=0) / (2 * SIGMA_M**2))
+def _centres_m(cells: np.ndarray) -> np.ndarray:
+    return (cells[:2] / cells[2] / 100).T
 
 
-def _climb(points: np.ndarray, weights: np.ndarray, at: np.ndarray) -> tuple[float, tuple[float, float]]:
-    near = np.abs(points - at[:, None]).max(axis=0) < 15 * SIGMA_M
-    points, weights = points[:, near], weights[near]
-    for _ in range(_MAX_SHIFTS):
-        pull = _pull(points, weights, at)
-        before, at = at, (points * pull).sum(axis=1) / pull.sum()
-        if np.abs(at - before).max() < 0.001:
-            break
-    return float(_pull(points, weights, at).sum()), (float(at[0]), float(at[1]))
+def _around(cells: np.ndarray, at_m: np.ndarray, reach_m: float) -> np.ndarray:
+    return cells[:, np.abs(_centres_m(cells) - at_m).max(axis=1) < reach_m]
+
+
+def _counts(cells: np.ndarray, places_m: np.ndarray) -> np.ndarray:
+    """A plain count would tie over a wide area. A soft edge and a slightly lighter rim give it one peak."""
+    x_m, y_m = _centres_m(cells).T
+    distance_m = np.hypot(x_m - places_m[:, :1], y_m - places_m[:, 1:])
+    inside = (1 - np.tanh((distance_m - RADIUS_M) / (2 * _EDGE_M))) / 2
+    return (inside * (1 - _RIM_DISCOUNT * (distance_m / RADIUS_M) ** 2) * cells[2]).sum(axis=1)
+
+
+def _climb(cells: np.ndarray, at_m: np.ndarray) -> tuple[float, tuple[float, float]]:
+    stride_m, count = RADIUS_M / 2, 0.0
+    while stride_m > 0.02:
+        places_m = at_m + stride_m * _COMPASS
+        counts = _counts(cells, places_m)
+        best = int(counts.argmax())
+        at_m, count = places_m[best], float(counts[best])
+        if best == 0:
+            stride_m /= 2
+    return count, (float(at_m[0]), float(at_m[1]))
