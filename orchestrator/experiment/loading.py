@@ -1,5 +1,8 @@
 """Loading, changing and saving experiments."""
 
+# os.path answers False where pathlib raises, as for an overlong name or an unknown ~user.
+# ruff: noqa: PTH110, PTH111, PTH112, PTH113
+
 import copy
 import os
 from collections.abc import Mapping, Sequence
@@ -83,13 +86,13 @@ _Dumper.add_representer(list, _Dumper.represent_items)
 
 
 def _find(source: str | Path) -> Path:
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
+    path = Path(os.path.expanduser(source))
     names = ready_names()
-    if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (Path.exists raises for a long name)
+    if os.path.exists(path) and not path.is_dir():
         return path
     if str(source) in names:
         return READY_FOLDER / f"{source}.yaml"
-    if os.path.isdir(path):  # noqa: PTH112
+    if os.path.isdir(path):
         raise InputError(f"{path}: is a folder, not an experiment file")
     near = get_close_matches(path.stem, names, n=1)
     hint = f"did you mean {near[0]}?" if near else f"the ready ones are {', '.join(names)}"
@@ -97,8 +100,8 @@ def _find(source: str | Path) -> Path:
 
 
 def _absolute(text: str, folder: Path) -> str:
-    path = os.path.realpath(folder / os.path.expanduser(text))  # noqa: PTH111
-    if "\\" in text and not os.path.exists(path):  # noqa: PTH110
+    path = os.path.realpath(folder / os.path.expanduser(text))
+    if "\\" in text and not os.path.exists(path):
         return _absolute(text.replace("\\", "/"), folder)  # The file was written on Windows.
     return path
 
@@ -145,8 +148,8 @@ class _Draft:
 
     def check_trace(self, experiment: Experiment) -> None:
         trace = experiment.mobility.trace
-        if not os.path.isfile(trace):  # noqa: PTH113
-            problem = "is not a file" if os.path.exists(trace) else "does not exist"  # noqa: PTH110
+        if not os.path.isfile(trace):
+            problem = "is not a file" if os.path.exists(trace) else "does not exist"
             raise InputError(f"{self._place_of(_TRACE_KEY)}: mobility.trace: {trace} {problem}")
 
     def _set(self, dotted_key: str, value: Any, origin: str) -> None:

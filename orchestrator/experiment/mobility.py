@@ -26,7 +26,7 @@ class Mobility(Section):
     start_s: float | None = Field(
         default=None, json_schema_extra={"anyOf": [{"type": "number"}, {"type": "string"}, {"type": "null"}]}
     )
-    """The trace time at which the run starts, in seconds or as `07:05:00`. By default, the first vehicle's."""
+    """The trace time to start at, in seconds or as `07:05:00`. By default, that of the first vehicle."""
     coordinates: Coordinates = "auto"
     """What the trace's x and y are: `metres`, `lonlat` or `utm`. `auto` tells from the positions."""
     utm_zone: str | None = None

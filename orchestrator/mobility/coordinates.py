@@ -76,7 +76,7 @@ def utm_zone_at(longitude: float, latitude: float) -> str:
 
 
 def detect_system(rows: Rows, says_geo: bool) -> System | None:
-    """Tell from a trace's first steps, or give None where a small network and a town in degrees look alike."""
+    """Tell from a trace's first steps. None where a tiny network and a town in degrees look alike."""
     x, y = rows.x, rows.y
     if not _could_be_degrees(x, y).all():
         return "utm" if ((x > 100_000) & (x < 900_000) & (y > 100_000) & (y < 10_000_000)).all() else "metres"

@@ -78,7 +78,7 @@ class _Loader:
         self._experiment = experiment
         self._mobility = mobility = experiment.mobility
         self._progress = progress
-        self._trace: Trace = open_trace(mobility, experiment.duration_s)
+        self._trace: Trace = open_trace(mobility, experiment.duration_s, progress)
         self._start_s = self._trace.start_s if mobility.start_s is None else mobility.start_s
         self._window = Window(self._trace, self._start_s, experiment.duration_s, self._is_equipped)
         self._tally = _Tally()
@@ -174,6 +174,7 @@ class _Loader:
 
     def _refusal(self, reason: str, note: str = "") -> InputError:
         extent = survey(self._trace, self._progress).extent()
+        extent += " (SUMO ran for this window only)" if self._trace.stopped_early else ""
         return InputError(f"{self._mobility.trace}: nothing can be measured: {reason}.{note} {extent}")
 
     def _warnings(self, tracks: dict[str, Track], duration_s: float) -> list[str]:
@@ -199,6 +200,10 @@ class _Loader:
             warnings.append(
                 f"{tally.cuts} of {tally.moves} moves in the region are teleports or skip a time step; "
                 "vehicles are off the air during those"
+            )
+        if experiment.flooders.start_s >= duration_s:
+            warnings.append(
+                f"flooders.start_s is past the end of the run, at {duration_s:g} s; nothing floods"
             )
         if len(tracks) == 1:
             warnings.append("only one vehicle is on the air, so no honest beacon can be received")

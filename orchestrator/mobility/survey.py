@@ -58,6 +58,9 @@ def survey(trace: Trace, progress: Progress | None = None) -> Survey:
         positions += len(rows)
         steps += int(rows.steps()[-1]) + 1
         end_s = float(rows.time_s[-1])
+    warnings = [*trace.warnings, *reading.warnings]
+    if trace.stopped_early:
+        warnings.append(f"SUMO was stopped at {end_s:.10g} s; the simulation goes on after that")
     width_m, height_m = (high - low).round(2).tolist()
     return Survey(
         form=reading.form,
@@ -75,5 +78,5 @@ def survey(trace: Trace, progress: Progress | None = None) -> Survey:
         south_west=trace.plane.to_trace(*low.tolist()),
         north_east=trace.plane.to_trace(*high.tolist()),
         densest_point=trace.plane.to_trace(*density.peak_m()),
-        warnings=[*trace.warnings, *reading.warnings],
+        warnings=warnings,
     )

@@ -1,5 +1,6 @@
 """A trace file, with what must be known of it before any window is read."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +12,9 @@ from ..experiment.mobility import Mobility
 from .coordinates import ASSUMED_UTM_ZONE, Plane, detect_system, utm_projection, utm_zone_at
 from .reading import Reading
 from .rows import Rows
-from .sumo import is_configuration, simulate
+from .source import Progress
+from .sumo import simulate
+from .sumo_config import is_configuration, read_configuration
 
 _SAMPLE_STEPS = 50
 _SAMPLE_ROWS = 100_000
@@ -25,6 +28,8 @@ class Trace:
     """The first step that has a vehicle."""
     step_s: float
     warnings: tuple[str, ...]
+    stopped_early: bool
+    """Whether we stopped SUMO before the end of its simulation."""
 
     def in_metres(self, reading: Reading) -> Iterator[Rows]:
         for rows in reading:
@@ -41,11 +46,15 @@ class Trace:
             yield replace(rows, x=x_m, y=y_m)
 
 
-def open_trace(mobility: Mobility, duration_s: float) -> Trace:
+def open_trace(mobility: Mobility, duration_s: float, progress: Progress | None = None) -> Trace:
     """`duration_s` is how long to run SUMO, if the trace is a configuration."""
-    path, plane = mobility.trace, None
+    path, plane, stopped_early = mobility.trace, None, False
     if is_configuration(path):
-        path, plane = simulate(path, mobility.start_s, duration_s)
+        configuration = read_configuration(path)
+        recording = simulate(configuration, mobility, duration_s, progress)
+        path, stopped_early = recording.path, recording.to_s < math.inf
+        if mobility.coordinates in ("auto", "metres") and mobility.utm_zone is None:
+            plane = configuration.plane()
     reading = Reading(path)
     sample = _first_steps(reading)
     intervals_s = np.sort(np.diff(np.unique(sample.time_s)))
@@ -54,10 +63,10 @@ def open_trace(mobility: Mobility, duration_s: float) -> Trace:
     warnings = ()
     if plane.system == "utm" and mobility.utm_zone is None:
         warnings = (
-            f"{path.name} is in UTM, and does not say in which zone. Distances are right, but the CAMs are "
-            f"placed in zone {ASSUMED_UTM_ZONE} until you set mobility.utm_zone",
+            f"{mobility.trace.name} is in UTM, and does not say in which zone. Distances are right, but "
+            f"the CAMs are placed in zone {ASSUMED_UTM_ZONE} until you set mobility.utm_zone",
         )
-    return Trace(path, plane, float(sample.time_s[0]), step_s, warnings)
+    return Trace(path, plane, float(sample.time_s[0]), step_s, warnings, stopped_early)
 
 
 def _first_steps(reading: Reading) -> Rows:

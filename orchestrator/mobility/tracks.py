@@ -49,7 +49,7 @@ def moves_of(samples: np.ndarray, step_s: float) -> Moves:
 
 
 def times_inside(moves: Moves, square: Square, duration_s: float) -> tuple[np.ndarray, np.ndarray]:
-    """When each move enters and leaves the square during the run. It misses where the first is not earlier."""
+    """When each move enters and leaves the square during the run. A miss leaves no later than it enters."""
     origins = moves.samples[:-1]
     enter, leave = np.zeros(len(origins)), np.ones(len(origins))
     half_m = square.side_m / 2

@@ -13,7 +13,6 @@ from .source import MAX_LINE_BYTES, Source
 from .values import ValueReader
 
 MAX_XML_DEPTH = 16
-CONFIGURATION_ROOTS = ("configuration", "sumoConfiguration")
 
 _OTHER_ROOTS = {
     "net": "a SUMO network",

@@ -1,0 +1,48 @@
+"""`v2xlab init`."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from .trace import TRACE_HELP, Coordinates, CoordinatesOption, survey_with_progress
+
+
+def init(
+    trace: Annotated[Path, typer.Argument(help=TRACE_HELP)],
+    out: Annotated[Path, typer.Option(help="The file to write. It must not exist.")] = Path(
+        "experiment.yaml"
+    ),
+    coordinates: CoordinatesOption = Coordinates.auto,
+) -> None:
+    """Start an experiment file from a trace, with every key explained."""
+    from ..experiment.starter import starter_text
+    from ..mobility.sumo_config import is_configuration
+
+    if os.path.lexists(out):
+        raise InputError(f"{out}: exists already; choose another name with --out")
+    found = survey_with_progress(trace, coordinates)
+    values: dict[str, Any] = {"mobility.trace": _path_from(out.resolve().parent, trace.resolve())}
+    if coordinates != Coordinates.auto:
+        values["mobility.coordinates"] = coordinates.value
+    if is_configuration(trace):
+        remark = "SUMO's streets start empty. Set mobility.start_s to a time at which they have filled."
+    else:
+        values["mobility.centre"] = list(found.densest_point)
+        remark = f"{found.extent()}."
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with out.open("x", encoding="utf-8") as file:
+            file.write(starter_text(values, [remark]))
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+    typer.echo(f"Wrote {out}. Run it with: v2xlab run {shlex.quote(str(out))}")
+
+
+def _path_from(folder: Path, trace: Path) -> str:
+    """Relative when the two are near each other, so that they can move together."""
+    relative = os.path.relpath(trace, folder)
+    return str(trace) if relative.startswith("../../") else relative

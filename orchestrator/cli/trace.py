@@ -1,0 +1,75 @@
+"""`v2xlab trace`."""
+
+import json
+from dataclasses import asdict
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..mobility.survey import Survey
+
+SUMO_SURVEY_S = 600
+"""A configuration may describe a whole day of a city."""
+
+
+class Coordinates(StrEnum):
+    auto = "auto"
+    metres = "metres"
+    lonlat = "lonlat"
+    utm = "utm"
+
+
+CoordinatesOption = Annotated[Coordinates, typer.Option(help="What the trace's x and y are.")]
+TRACE_HELP = "SUMO floating-car data (XML, CSV or Parquet, also gzipped), or a .sumocfg to run."
+
+
+def trace(
+    file: Annotated[Path, typer.Argument(help=TRACE_HELP)],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    coordinates: CoordinatesOption = Coordinates.auto,
+) -> None:
+    """Show what a trace holds: its vehicles, times, extent and densest point."""
+    from ..mobility.survey import point_text
+
+    found = survey_with_progress(file, coordinates)
+    if as_json:
+        typer.echo(json.dumps(asdict(found), indent=2))
+        return
+    empty = f", and {found.empty_steps:,} empty" if found.empty_steps else ""
+    rows = {
+        "Form": f"{found.form}, in {found.coordinates}",
+        "Vehicles": f"{found.vehicles:,}, with {found.positions:,} positions",
+        "Skipped": found.persons_and_containers and f"{found.persons_and_containers:,} persons or containers",
+        "Steps": f"{found.steps:,} of {found.step_s:g} s{empty}",
+        "Time": f"{found.start_s:.10g} to {found.end_s:.10g} s",
+        "Size": f"{found.width_m:,.0f} m wide, {found.height_m:,.0f} m high",
+        "Corners": f"{point_text(found.south_west)} and {point_text(found.north_east)}",
+        "Densest point": point_text(found.densest_point),
+    }
+    typer.echo("\n".join(f"{label:<15}{text}" for label, text in rows.items() if text))
+
+
+def survey_with_progress(file: Path, coordinates: Coordinates) -> "Survey":
+    """Warnings and the progress bar go to standard error."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from ..experiment.mobility import Mobility
+    from ..mobility.survey import survey
+    from ..mobility.trace import open_trace
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Reading the trace", total=1)
+
+        def show(share: float) -> None:
+            bar.update(task, completed=share)
+
+        mobility = Mobility(trace=file, coordinates=coordinates.value)
+        found = survey(open_trace(mobility, SUMO_SURVEY_S, show), show)
+    for warning in found.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    return found
