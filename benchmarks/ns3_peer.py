@@ -1,0 +1,54 @@
+"""Building and running ns3_broadcast.cc. On Debian it needs g++, libns3-dev, libgsl-dev and libsqlite3-dev."""
+
+import hashlib
+import os
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from still import Station
+
+SOURCE = Path(__file__).with_name("ns3_broadcast.cc")
+LIBRARIES = [f"-lns3-{name}" for name in ("wave", "wifi", "mobility", "network", "propagation", "core")]
+
+
+class NoPeerError(Exception):
+    """It cannot be built on this machine."""
+
+
+def build() -> Path:
+    program = (
+        SOURCE.parents[1] / "build" / f"ns3_broadcast-{hashlib.sha256(SOURCE.read_bytes()).hexdigest()[:12]}"
+    )
+    if not program.exists():
+        program.parent.mkdir(exist_ok=True)
+        partial = program.with_suffix(f".{os.getpid()}")
+        command = ["g++", "-O2", "-std=c++17", SOURCE, "-o", partial, *LIBRARIES]
+        try:
+            subprocess.run(command, check=True, capture_output=True, text=True)
+        except (OSError, subprocess.CalledProcessError) as error:
+            raise NoPeerError(
+                "the ns-3 peer needs g++, libns3-dev (3.37), libgsl-dev and libsqlite3-dev: "
+                + getattr(error, "stderr", str(error))[:500]
+            ) from None
+        partial.replace(program)
+    return program
+
+
+def run(program: Path, stations: Sequence[Station], duration_s: float) -> dict[str, float]:
+    """Gives beacon_delivery, flood_delivery, receptions_per_s and cpu_s_per_simulated_s."""
+    lines = "".join(f"{x_m} {y_m} {hz} {size}\n" for x_m, y_m, hz, size in stations)
+    words = subprocess.check_output([program, str(duration_s)], input=lines, text=True).split()
+    return dict(zip(words[::2], map(float, words[1::2]), strict=True))
+
+
+def sized_as_in(summary: Mapping[str, Any], stations: Sequence[Station]) -> list[Station]:
+    """The stations with the mean frame sizes of one of our runs."""
+    radio = summary["radio"]
+    return [
+        station._replace(
+            size_bytes=round(radio["flood_bytes_mean" if station.floods else "beacon_bytes_mean"])
+        )
+        for station in stations
+    ]

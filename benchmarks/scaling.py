@@ -1,0 +1,87 @@
+"""How CPU time and memory grow with ten times the duration, and with ten times the vehicles.
+
+duration  The experiment as it is, against its first tenth. This also gives wall time to simulated time.
+vehicles  Its stations, standing where they start, against ten copies of them in a block of five by two.
+"""
+
+import argparse
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+import still
+from measuring import Cost, measure
+
+from v2xlab.orchestrator.errors import InputError
+from v2xlab.orchestrator.experiment.loading import load_experiment, with_overrides
+from v2xlab.orchestrator.experiment.model import Experiment
+from v2xlab.orchestrator.plan import make_plan
+
+
+def compare(costs: dict[str, Cost]) -> None:
+    print(f"{'':16} simulated s   CPU s  wall/simulated  receptions  peak MB  queue depth")
+    for name, cost in costs.items():
+        print(
+            f"{name:16} {cost.simulated_s:11.1f} {cost.cpu_s:7.1f} {cost.wall_s / cost.simulated_s:15.2f} "
+            f"{cost.summary['radio']['receptions']:11,} {cost.peak_mb:8.0f} "
+            f"{statistics.mean(cost.queue_by_second):12.1f}"
+        )
+    small, large = costs.values()
+    receptions = large.summary["radio"]["receptions"] / small.summary["radio"]["receptions"]
+    print(
+        f"CPU x{large.cpu_s / small.cpu_s:.1f} for receptions x{receptions:.1f}; "
+        f"peak memory x{large.peak_mb / small.peak_mb:.2f}"
+    )
+
+
+def by_duration(experiment: Experiment) -> None:
+    # Resolved first, so that both runs have one centre and the trace's end cannot spoil the factor of ten.
+    whole = make_plan(experiment).experiment
+    tenth = with_overrides(whole, {"duration_s": whole.duration_s / 10})
+    costs = {"a tenth": measure(tenth), "the whole": measure(whole)}
+    compare(costs)
+    depths = costs["the whole"].queue_by_second
+    quarters = (depths[n * len(depths) // 4 : (n + 1) * len(depths) // 4] for n in range(4))
+    print("Queue depth by quarter of the run:", *(f"{statistics.mean(q):.1f}" for q in quarters if q))
+
+
+def by_vehicles(experiment: Experiment, duration_s: float) -> None:
+    one, side_m = still.stations_of(experiment), experiment.mobility.beacon_region_m
+    ten = [
+        station._replace(x_m=station.x_m + side_m * (column - 2), y_m=station.y_m + side_m * (row - 0.5))
+        for column in range(5)
+        for row in range(2)
+        for station in one
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        trace = Path(folder) / "still.csv"
+        compare(
+            {
+                f"{len(s)} stations": measure(still.parked(experiment, s, duration_s, trace))
+                for s in (one, ten)
+            }
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("experiment", nargs="?", default="flood")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--only", choices=("duration", "vehicles"))
+    parser.add_argument("--seconds", type=float, default=6, help="simulated when comparing vehicles")
+    arguments = parser.parse_args()
+    experiment = load_experiment(arguments.experiment, arguments.set)
+    if arguments.only != "vehicles":
+        by_duration(experiment)
+    if arguments.only != "duration":
+        by_vehicles(experiment, arguments.seconds)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except InputError as error:
+        sys.exit(str(error))
