@@ -1,0 +1,23 @@
+# One image for the orchestrator, the VPKI and every station. The build context is a checkout, or the
+# folder of an installed v2xlab, which has the same layout.
+ARG PYTHON_IMAGE=python:3.11.14-slim-bookworm
+
+# A stage of its own, so that libraries are installed again only when their list changes.
+FROM ${PYTHON_IMAGE} AS requirements
+COPY pyproject.toml /
+RUN python -c 'import tomllib; print(*tomllib.load(open("/pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' \
+    >/requirements.txt
+
+FROM ${PYTHON_IMAGE}
+RUN command -v nft && command -v tc || { apt-get update \
+    && apt-get install --yes --no-install-recommends iproute2 nftables && rm -rf /var/lib/apt/lists/*; }
+COPY --from=requirements /requirements.txt /opt/
+COPY constraints.txt /opt/
+# Containers are read-only, so whatever is not compiled here is compiled again by each one that starts.
+RUN python -m venv /opt/venv \
+    && /opt/venv/bin/pip install --no-cache-dir --requirement /opt/requirements.txt --constraint /opt/constraints.txt \
+    && python -m compileall -q -x '/(test|tests|lib2to3|site-packages)/' "$(python -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')"
+ENV PATH=/opt/venv/bin:$PATH PYTHONPATH=/opt/source PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
+
+COPY . /opt/source/v2xlab
+RUN chmod -R a+rX /opt/source && python -m compileall -q /opt/source

@@ -1,0 +1,7 @@
+"""An attacker's container. It takes no arguments, so it cannot be aimed: its frames go to `radio0`."""
+
+from ..node.container.worker import main
+from .build import build_station
+
+if __name__ == "__main__":
+    main(build_station)

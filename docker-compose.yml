@@ -1,0 +1,120 @@
+# `docker compose up` runs the experiment `flood`, and `EXPERIMENT=my.yaml docker compose up` another.
+# The orchestrator adds a container for each station. docs/containers.md lists the variables.
+
+x-confined: &confined
+  cap_drop: [ALL]
+  security_opt: [no-new-privileges]
+
+# Built at each `up`, which takes seconds once the libraries are cached, so the image is never out of date.
+x-testbed: &testbed
+  build:
+    context: .
+    args:
+      PYTHON_IMAGE: ${V2XLAB_PYTHON_IMAGE:-python:3.11.14-slim-bookworm}
+  pull_policy: build
+
+x-backend: &backend
+  <<: *confined
+  read_only: true
+  networks: [control]
+  restart: on-failure:3
+  cpu_shares: 16384
+
+services:
+  orchestrator:
+    <<: [*confined, *testbed]
+    entrypoint: [python, -m, v2xlab.orchestrator.containers.compose]
+    command: ${V2XLAB_ARGS:-}
+    environment:
+      EXPERIMENT: ${EXPERIMENT:-flood}
+      V2XLAB_WORKING_DIR: ${PWD:-}
+      V2XLAB_LIVE_HOST: 0.0.0.0
+      V2XLAB_LIVE_PORT: "8750"
+      V2XLAB_PUBLISHED_LIVE_PORT: ${V2XLAB_LIVE_PORT:-8750}
+      V2XLAB_GRAFANA_PORT: ${V2XLAB_GRAFANA_PORT:-3000}
+      V2XLAB_GRAFANA_URL: http://admin:${V2XLAB_GRAFANA_PASSWORD:-v2xlab}@grafana:3000
+    # It finds each station's network namespace by process id, to give it a radio.
+    pid: host
+    cap_add: [NET_ADMIN, NET_RAW, SYS_ADMIN, SYS_PTRACE, CHOWN, DAC_OVERRIDE, SETGID, SETUID]
+    cpu_shares: 16384
+    volumes:
+      # Whoever holds this socket is root on the Docker host.
+      - /var/run/docker.sock:/var/run/docker.sock
+      - ${V2XLAB_RESULTS:-./results}:/results
+      - ./docker-compose.yml:/docker-compose.yml:ro
+      - vpki-shared:/shared:ro
+      - redis-password:/secret:ro
+    networks: [control, dashboards]
+    ports: ["127.0.0.1:${V2XLAB_LIVE_PORT:-8750}:8750"]
+    depends_on: [redis, ltca, pca, ra, prometheus]
+    # Time to finish the stations, remove their containers and write the results so far.
+    stop_grace_period: 5m
+
+  redis:
+    <<: *backend
+    image: ${V2XLAB_REDIS_IMAGE:-redis:7.4.6-bookworm}
+    command:
+      - sh
+      - -c
+      - |
+        cd /secret && umask 077
+        [ -s password ] || { od -An -N24 -tx1 /dev/urandom | tr -d ' \n' >draft && mv draft password; }
+        exec redis-server --requirepass "$$(cat password)" --dir /state --appendonly yes --save '' --loglevel warning
+    tmpfs: [/data]
+    volumes: [redis:/state, redis-password:/secret]
+
+  ltca:
+    <<: [*backend, *testbed]
+    command: python -m v2xlab.vpki ltca --state /state --shared /shared --host 0.0.0.0
+    volumes: [ltca:/state, vpki-shared:/shared]
+
+  pca:
+    <<: [*backend, *testbed]
+    command: python -m v2xlab.vpki pca --state /state --shared /shared --host 0.0.0.0
+    volumes: [pca:/state, vpki-shared:/shared]
+
+  ra:
+    <<: [*backend, *testbed]
+    command: >-
+      python -m v2xlab.vpki ra --state /state --shared /shared --host 0.0.0.0
+      --ltca http://ltca:8700 --pca http://pca:8700
+    volumes: [ra:/state, vpki-shared:/shared]
+
+  prometheus:
+    <<: *confined
+    image: ${V2XLAB_PROMETHEUS_IMAGE:-prom/prometheus:v3.13.4}
+    volumes:
+      - ./dashboards/prometheus/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - prometheus:/prometheus
+    networks: [dashboards]
+    ports: ["127.0.0.1:${V2XLAB_PROMETHEUS_PORT:-9090}:9090"]
+
+  grafana:
+    <<: *confined
+    image: ${V2XLAB_GRAFANA_IMAGE:-grafana/grafana:13.2.2}
+    environment:
+      GF_SECURITY_ADMIN_PASSWORD: ${V2XLAB_GRAFANA_PASSWORD:-v2xlab}
+    volumes:
+      - ./dashboards/grafana/grafana.ini:/etc/grafana/grafana.ini:ro
+      - ./dashboards/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./dashboards/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ./dashboards/grafana/json:/etc/grafana/dashboards:ro
+      - grafana:/var/lib/grafana
+    networks: [dashboards]
+    ports: ["127.0.0.1:${V2XLAB_GRAFANA_PORT:-3000}:3000"]
+
+networks:
+  # The stations join this one. It has no way out, and no frame crosses it.
+  control:
+    internal: true
+  dashboards:
+
+volumes:
+  redis:
+  redis-password:
+  ltca:
+  pca:
+  ra:
+  vpki-shared:
+  prometheus:
+  grafana:

@@ -1,0 +1,141 @@
+"""The `orchestrator` service: `v2xlab run` on the host's files, as the host's user."""
+
+import os
+import shutil
+import socket
+import sys
+import tarfile
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any
+
+import docker
+from docker.errors import APIError
+from docker.types import Mount
+
+from ..cli.main import main as command_line
+from ..errors import InputError, RunError
+from ..experiment.yaml_reader import read_yaml
+from . import engine, images, launch
+
+RESULTS = Path("/results")
+_PROJECT_FILE = Path("/docker-compose.yml")
+"""Mounted only so that its owner can be seen."""
+_BROUGHT = Path("/run/brought")
+_FILE_KEYS = ("mobility.trace", "scheme.name", "flooders.strategy")
+_IS_FOLDER = 1 << 31
+
+
+class HostFiles:
+    """Copies single files from the Docker host to the same path here, so that no folder need be mounted."""
+
+    def __init__(self, client: docker.DockerClient, image: str, owner: str) -> None:
+        self._client, self._image, self._owner = client, image, owner
+        # Compose starts the same container again, and the host's files may have changed or gone since.
+        _BROUGHT.touch()
+        for name in filter(None, _BROUGHT.read_text().split("\0")):
+            Path(name).unlink(missing_ok=True)
+        _BROUGHT.write_text("")
+
+    def bring(self, name: Path) -> None:
+        """Does nothing if there is no such file, which the experiment's reader will then say."""
+        path = name.resolve()
+        if path.is_relative_to(RESULTS) or path.is_relative_to(images.PACKAGE):
+            return
+        try:
+            mounts = [Mount("/wanted", str(path), type="bind", read_only=True)]
+            labels = {engine.OWNER_LABEL: self._owner}
+            holder = self._client.containers.create(self._image, ["true"], mounts=mounts, labels=labels)
+        except APIError as error:
+            if "does not exist" in str(error):
+                return
+            raise
+        try:
+            chunks, stat = holder.get_archive("/wanted")
+            if not stat["mode"] & _IS_FOLDER:
+                self._save(chunks, path)
+        finally:
+            holder.remove()
+
+    def _save(self, chunks: Iterator[bytes], path: Path) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with _BROUGHT.open("a") as brought:
+            brought.write(f"{path}\0")
+        with TemporaryFile() as archive, path.open("wb") as copy:
+            archive.writelines(chunks)
+            archive.seek(0)
+            with tarfile.open(fileobj=archive) as tar:
+                if file := tar.extractfile("wanted"):
+                    shutil.copyfileobj(file, copy)
+
+
+def files_named(experiment: Path, arguments: list[str]) -> Iterator[Path]:
+    """The trace and the plug-in files that an experiment and its `--set` arguments name."""
+    settings: list[tuple[Path, str, Any]] = []
+    with suppress(InputError):  # `v2xlab run` will say what is wrong with it.
+        data = read_yaml(experiment) if experiment.is_file() else None
+        for key in _FILE_KEYS:
+            value = data
+            for name in key.split("."):
+                value = value.get(name) if isinstance(value, dict) else None
+            settings.append((experiment.parent, key, value))
+    for argument in arguments:
+        key, _, value = argument.removeprefix("--set=").partition("=")
+        settings.append((Path(), key.strip(), value.strip()))
+    for folder, key, value in settings:
+        if key in _FILE_KEYS and isinstance(value, str) and "\0" not in value:
+            name = value if key == "mobility.trace" else value.rpartition(":")[0]
+            if key == "mobility.trace" or name.endswith(".py"):
+                yield folder / name.replace("\\", "/")
+
+
+def _become_the_user() -> None:
+    """Results are then theirs to delete, and the live page is served without the Docker socket."""
+    owner = RESULTS.stat()
+    if owner.st_uid == 0 and not any(RESULTS.iterdir()):  # The engine has just made it.
+        owner = _PROJECT_FILE.stat()
+        os.chown(RESULTS, owner.st_uid, owner.st_gid)
+    os.setgroups([])
+    os.setgid(owner.st_gid)
+    os.setuid(owner.st_uid)
+    os.environ["HOME"] = "/tmp"
+
+
+def _prepare(experiment: str, arguments: list[str]) -> None:
+    with closing(engine.connect()) as client:
+        own = client.api.inspect_container(socket.gethostname())
+        name, project = (
+            own["Name"].lstrip("/"),
+            own["Config"]["Labels"]["com.docker.compose.project.working_dir"],
+        )
+        (network,) = (each for each in own["NetworkSettings"]["Networks"] if each.endswith("_control"))
+        launch.provide_child(name, own["Image"], network)
+
+        folder = Path("/", os.environ.get("V2XLAB_WORKING_DIR") or project)
+        folder.mkdir(parents=True, exist_ok=True)
+        os.chdir(folder)
+        if not Path("results").exists():
+            Path("results").symlink_to(RESULTS)
+        host = HostFiles(client, own["Image"], name)
+        host.bring(Path(experiment))
+        for path in files_named(Path(experiment), arguments):
+            host.bring(path)
+    _become_the_user()
+
+
+def main() -> None:
+    experiment, arguments = os.environ["EXPERIMENT"], sys.argv[1:]
+    try:
+        _prepare(experiment, arguments)
+    except (RunError, OSError, *engine.ENGINE_ERRORS) as error:
+        sys.exit(f"error: {error}")
+    print(f"Grafana:   http://localhost:{os.environ['V2XLAB_GRAFANA_PORT']}")
+    print(f"Live page: http://localhost:{os.environ['V2XLAB_PUBLISHED_LIVE_PORT']} (while the run lasts)")
+    sys.argv = ["v2xlab", "run", experiment, "--runtime", "containers", "--live", *arguments]
+    command_line()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""Whether a run in containers was true to its settings, and if not, why."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...node.container.life import LATE_S, Timekeeping
+
+TOLERATED_SHARE = 0.01
+"""Of late frames and of late topology updates. Any loss at all, of frames or reports, is a fault."""
+
+
+@dataclass
+class Fidelity:
+    dilation: float = 1.0
+    frames: int = 0
+    late_frames: int = 0
+    lag_sum_s: float = 0.0
+    lag_max_s: float = 0.0
+    socket_drops: int = 0
+    ticks: int = 0
+    late_topology: int = 0
+    late_errands: int = 0
+    lost_batches: int = 0
+    late_stations: list[str] = field(default_factory=list)
+    dead_stations: list[str] = field(default_factory=list)
+    _recent_lag_s: float = 0.0
+
+    def add(self, kept: Timekeeping) -> None:
+        self.frames += kept.frames
+        self.late_frames += kept.late_frames
+        self.lag_sum_s += kept.lag_sum_s
+        self.lag_max_s = max(self.lag_max_s, kept.lag_max_s)
+        self.socket_drops += kept.socket_drops
+        self.late_errands += kept.late_errands
+        self._recent_lag_s = max(self._recent_lag_s, kept.lag_max_s)
+
+    def overload(self) -> list[str]:
+        """The faults that a higher dilation cures."""
+        late = f"over {LATE_S * 1e3:.0f} ms late"
+        faults = []
+        if self.late_frames > TOLERATED_SHARE * self.frames:
+            faults.append(f"{self.late_frames / self.frames:.1%} of frames were sent {late}")
+        if self.late_topology > TOLERATED_SHARE * self.ticks:
+            faults.append(f"{self.late_topology} of {self.ticks} topology updates were {late}")
+        if self.socket_drops:
+            faults.append(f"{self.socket_drops} frames found a socket full")
+        return faults
+
+    def mishaps(self) -> list[str]:
+        faults = []
+        if self.dead_stations:
+            faults.append(
+                f"Stations died, and their last observations are lost: {_some(self.dead_stations)}."
+            )
+        if self.lost_batches:
+            faults.append(
+                f"{self.lost_batches} batches of observations were lost on their way through Redis."
+            )
+        if self.late_stations:
+            faults.append(f"Stations were not ready when their journeys began: {_some(self.late_stations)}.")
+        if self.late_errands:
+            faults.append(f"The VPKI answered {self.late_errands} requests too late, or not at all.")
+        return faults
+
+    @property
+    def faithful(self) -> bool:
+        return not self.overload() and not self.mishaps()
+
+    def take_health(self) -> dict[str, float]:
+        """The live figures. `lag_s` is the worst that was reported since the last call."""
+        lag_s, self._recent_lag_s = self._recent_lag_s, 0.0
+        return {
+            "dilation": self.dilation,
+            "lag_s": lag_s,
+            "socket_drops": self.socket_drops,
+            "late_topology": self.late_topology,
+            "lost_batches": self.lost_batches,
+            "dead_stations": len(self.dead_stations),
+            "faithful": int(self.faithful),
+        }
+
+    def verdict(self, estimated_dilation: float) -> dict[str, Any]:
+        """Keys for the summary's `run`."""
+        warnings, suggested = self.mishaps(), None
+        if overload := self.overload():
+            suggested = math.ceil(max(estimated_dilation, 2 * self.dilation))
+            warnings.insert(
+                0,
+                f"The host did not keep up at dilation {self.dilation:g}: {', and '.join(overload)}. "
+                f"Do not trust these figures. Run again with --set containers.dilation={suggested}.",
+            )
+        return {
+            "dilation": self.dilation,
+            "faithful": self.faithful,
+            "warnings": warnings,
+            "fidelity": {
+                "lag_ms_mean": self.lag_sum_s / self.frames * 1e3 if self.frames else None,
+                "lag_ms_max": self.lag_max_s * 1e3 if self.frames else None,
+                "late_frames_ratio": self.late_frames / self.frames if self.frames else None,
+                "socket_drops": self.socket_drops,
+                "late_topology": self.late_topology,
+                "late_errands": self.late_errands,
+                "lost_batches": self.lost_batches,
+                "late_stations": self.late_stations,
+                "dead_stations": self.dead_stations,
+                "suggested_dilation": suggested,
+            },
+        }
+
+
+def _some(names: list[str], most: int = 10) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -1,0 +1,78 @@
+"""The conductor's end of the Redis streams."""
+
+import json
+import time
+from collections import deque
+from typing import Any, NamedTuple
+
+import redis
+
+from ...node.container.mailbox import Order, Postcode, Report
+from ..errors import RunError
+
+PATIENCE_S = 60
+_REPORTS_AT_ONCE = 500
+_BLOCK_MS = 50
+
+
+class Letter(NamedTuple):
+    container: int
+    number: int
+    report: Report
+    details: Any
+    batch: bytes
+
+
+class PostOffice:
+    """Rides out a Redis restart: orders wait here, and reading goes on from where it was."""
+
+    def __init__(self, postcode: Postcode) -> None:
+        self.backlog = 0
+        """Reports in Redis that have not been read."""
+        self.away = False
+        self._postcode = postcode
+        self._redis: Any = postcode.connect()
+        self._unsent: deque[tuple[str, dict[str, bytes | str]]] = deque()
+        self._keys = {postcode.reports}
+        self._read_to = b"0"
+        self._answered_s = time.monotonic()
+
+    def order(self, container: int, order: Order, details: Any, parcel: bytes = b"") -> None:
+        stream = self._postcode.orders(container)
+        self._keys.add(stream)
+        self._unsent.append((stream, {"order": json.dumps([order, details]), "parcel": parcel}))
+
+    def exchange(self) -> list[Letter]:
+        """Send the waiting orders, and wait briefly for reports."""
+        stream = self._postcode.reports
+        try:
+            while self._unsent:
+                self._redis.xadd(*self._unsent[0], maxlen=8, approximate=False)
+                self._unsent.popleft()
+            calls = self._redis.pipeline(transaction=False)
+            calls.xtrim(stream, minid=self._read_to, approximate=False)
+            calls.xread({stream: self._read_to}, count=_REPORTS_AT_ONCE, block=_BLOCK_MS)
+            calls.xlen(stream)
+            _, found, length = calls.execute()
+        except redis.RedisError as error:
+            if time.monotonic() - self._answered_s > PATIENCE_S:
+                raise RunError(f"Redis has not answered for {PATIENCE_S} s: {error}") from error
+            self.away = True
+            time.sleep(0.1)
+            return []
+        self.away, self._answered_s = False, time.monotonic()
+        entries = found[0][1] if found else []
+        # Trimming leaves the last report that was read.
+        self.backlog = max(0, length - len(entries) - (self._read_to != b"0"))
+        letters = []
+        for self._read_to, entry in entries:
+            container, number, report, details = json.loads(entry[b"head"])
+            letters.append(Letter(container, number, Report(report), details, entry[b"batch"]))
+        return letters
+
+    def close(self) -> None:
+        """Leave nothing of this run in a Redis that outlives it."""
+        try:
+            self._redis.delete(*self._keys)
+        except redis.RedisError:
+            return

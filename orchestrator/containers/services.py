@@ -1,0 +1,70 @@
+"""Redis and the VPKI. Compose starts them from its file; without Compose, the conductor starts the same."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import docker
+from docker.types import Mount
+
+from ...node.container.mailbox import Postcode
+from ...vpki.transport import DEFAULT_PORT, Addresses
+from ..errors import RunError
+from .commission import Site
+from .engine import CONFINED, ROLE_LABEL
+
+VPKI_FOLDER = "/shared"
+REDIS_FOLDER = "/secret"
+ADDRESSES = Addresses(*(f"http://{authority}:{DEFAULT_PORT}" for authority in Addresses._fields))
+CPU_SHARES = 16_384
+"""Docker gives each container 1,024. One that serves all the stations must not queue behind them."""
+
+_REDIS_SCRIPT = f"""\
+cd {REDIS_FOLDER} && umask 077
+[ -s password ] || {{ od -An -N24 -tx1 /dev/urandom | tr -d ' \\n' >draft && mv draft password; }}
+exec redis-server --requirepass "$(cat password)" --dir /state --appendonly yes --save '' --loglevel warning
+"""
+
+
+def command_of(service: str) -> list[str]:
+    if service == "redis":
+        return ["sh", "-c", _REDIS_SCRIPT]
+    command = f"python -m v2xlab.vpki {service} --state /state --shared {VPKI_FOLDER} --host 0.0.0.0".split()
+    return command + (["--ltca", ADDRESSES.ltca, "--pca", ADDRESSES.pca] if service == "ra" else [])
+
+
+def start_services(client: docker.DockerClient, site: Site) -> None:
+    """Make the control network, move the conductor's own container onto it, and start the services there."""
+    api = client.api
+    api.create_network(site.network, internal=True, labels=site.labels)
+    api.disconnect_container_from_network(site.owner, "none")
+    api.connect_container_to_network(site.owner, site.network)
+    volumes = {each["Destination"]: each.get("Name") for each in api.inspect_container(site.owner)["Mounts"]}
+
+    def start(service: str) -> None:
+        shared = REDIS_FOLDER if service == "redis" else VPKI_FOLDER
+        client.containers.run(
+            site.redis_image if site.redis_image and service == "redis" else site.image,
+            command_of(service),
+            name=f"v2xlab-{site.run}-{service}",
+            detach=True,
+            network=site.network,
+            networking_config={site.network: api.create_endpoint_config(aliases=[service])},
+            labels=site.labels | {ROLE_LABEL: service},
+            mounts=[Mount("/state", None, labels=site.labels), Mount(shared, volumes[shared])],
+            restart_policy={"Name": "on-failure", "MaximumRetryCount": 3},
+            cpu_shares=CPU_SHARES,
+            **CONFINED,
+        )
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(start, ["redis", *Addresses._fields]))
+
+
+def find_redis(run: str, patience_s: float = 60) -> Postcode:
+    password, deadline_s = Path(REDIS_FOLDER, "password"), time.monotonic() + patience_s
+    while not password.exists():
+        if time.monotonic() > deadline_s:
+            raise RunError("Redis has not started. Its container's log will say why.")
+        time.sleep(0.1)
+    return Postcode("redis", 6379, password.read_text(), run)
