@@ -10,20 +10,25 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .attacker.strategies import Strategy
     from .node.observations import Method
+    from .node.obu import Obu
+    from .node.reception import Reception
     from .node.scheme import EventPlan, Scheme, Shape
     from .orchestrator.api import load_experiment, run
     from .orchestrator.errors import InputError, RunError
     from .orchestrator.results import Results, open_results
     from .protocol.drops import Drop
-    from .protocol.frames import CoopVerifier
+    from .protocol.frames import CoopVerifier, Frame
 
 __version__ = "0.1.0"
 __all__ = [
     "CoopVerifier",
     "Drop",
     "EventPlan",
+    "Frame",
     "InputError",
     "Method",
+    "Obu",
+    "Reception",
     "Results",
     "RunError",
     "Scheme",
@@ -37,12 +42,14 @@ __all__ = [
 _HOMES = {
     ".attacker.strategies": ("Strategy",),
     ".node.observations": ("Method",),
+    ".node.obu": ("Obu",),
+    ".node.reception": ("Reception",),
     ".node.scheme": ("EventPlan", "Scheme", "Shape"),
     ".orchestrator.api": ("load_experiment", "run"),
     ".orchestrator.errors": ("InputError", "RunError"),
     ".orchestrator.results": ("Results", "open_results"),
     ".protocol.drops": ("Drop",),
-    ".protocol.frames": ("CoopVerifier",),
+    ".protocol.frames": ("CoopVerifier", "Frame"),
 }
 
 

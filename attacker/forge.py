@@ -41,19 +41,21 @@ class Forge:
         """Whatever is not given is random. `key` is the one disclosed, `mac_key` this slot's."""
         randbytes, shape = self.rng.randbytes, self._shape
         extension = Extension(key or randbytes(DIGEST_BYTES), *self._junk(now_s)) if shape.key else None
-        mac_key = (mac_key or randbytes(DIGEST_BYTES)) if shape.key and shape.mac else None
+        if not (shape.key and shape.mac):
+            mac_key = junk_mac = None
+        else:
+            junk_mac = None if mac_key else randbytes(DIGEST_BYTES)
         certificate = certificate or self.certificate(now_s)
-        return build_beacon(now_s, self._status, certificate, self._sign, self.address, extension, mac_key)
+        return build_beacon(
+            now_s, self._status, certificate, self._sign, self.address, extension, mac_key, forged_mac=junk_mac
+        )
 
     def denm(self, now_s: float, certificate: Certificate | None = None) -> bytes:
         certificate, sequence = certificate or self.certificate(now_s), self.rng.getrandbits(16)
         return build_denm(now_s, self._status, certificate, self._sign, self.address, sequence)
 
     def _sign(self, _message: bytes) -> bytes:
-        # Keeping s low leaves a receiver no way to refuse the signature without the arithmetic.
-        signature = bytearray(self.rng.randbytes(64))
-        signature[32] &= 0x3F
-        return bytes(signature)
+        return self.rng.randbytes(64)
 
     def _junk(self, now_s: float) -> tuple[list[SelfVerifier], list[CoopVerifier]]:
         slot, randbytes = slot_of(now_s), self.rng.randbytes

@@ -159,6 +159,10 @@ class Obu:
         """Log all that is still held; what is undecided and alive stays PENDING."""
         self._retire(now_s, math.inf)
 
+    def neighbours(self) -> set[bytes]:
+        """The verified pseudonyms heard within the lifetime."""
+        return {beacon.frame.pcid for beacon in self.held.values()} & self._certified.keys()
+
     def take_logs(self) -> tuple[bytes, bytes]:
         logs = bytes(self._beacon_log), bytes(self._event_log)
         self._beacon_log.clear()

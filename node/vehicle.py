@@ -65,11 +65,10 @@ class Vehicle:
         obu = self.obu
         with self._blame:
             queues = {str(name): int(depth) for name, depth in obu.scheme.queues().items()}
-        neighbours = {beacon.frame.pcid for beacon in obu.held.values() if beacon.accepted}
         status = {
             "queues": queues,
             "busy_s": dict(obu.busy_s),
-            "neighbours": sorted(pcid.hex() for pcid in neighbours),
+            "neighbours": sorted(pcid.hex() for pcid in obu.neighbours()),
         }
         batch = Batch(self.spec.index, self._now_s, *obu.take_logs(), bytes(self._sent), obu.notes, status)
         self._sent.clear()

@@ -17,7 +17,7 @@ from .certificates import (
     Certificate,
 )
 from .drops import Drop
-from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of
+from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of, earlier_key, mac_of
 from .layout import (
     BASIC_HEADER,
     BEACON_HEADERS_BYTES,
@@ -115,9 +115,9 @@ class Frame:
     """A well-formed frame, which may still be forged. Only `parse` makes one, and no field ever raises."""
 
     __slots__ = (
-        "_certificate", "_checked_by", "_end", "_extension", "_genuine", "_payload_at", "_payload_end",
-        "_status", "data", "digest", "generated_s", "key", "kind", "mac", "pcid", "slot", "valid_from_s",
-        "valid_until_s",
+        "_certificate", "_checked_by", "_end", "_extension", "_genuine", "_keys", "_mac_key", "_payload_at",
+        "_payload_end", "_status", "data", "digest", "generated_s", "key", "kind", "mac", "pcid", "slot",
+        "valid_from_s", "valid_until_s",
     )  # fmt: skip
 
     data: bytes
@@ -143,6 +143,25 @@ class Frame:
     # `Trust.verify` keeps its answer here, so that the simulator checks a frame once for all receivers.
     _checked_by: object
     _genuine: bool
+    _keys: list[bytes] | None
+    _mac_key: bytes | None
+
+    def key_before(self, slots: int) -> bytes:
+        """The key that its sender disclosed so many slots earlier. It must have a key itself."""
+        keys = self._keys
+        if keys is None:
+            assert self.key is not None
+            keys = self._keys = [self.key]
+        while len(keys) <= slots:
+            keys.append(earlier_key(keys[-1]))
+        return keys[slots]
+
+    def has_mac_under(self, key: bytes) -> bool:
+        if key != self._mac_key:
+            if mac_of(key, self.digest) != self.mac:
+                return False
+            self._mac_key = key
+        return True
 
     @property
     def secured_packet(self) -> bytes:
@@ -286,6 +305,7 @@ def parse(data: bytes) -> Frame | Drop:
     frame._payload_end = payload_end
     frame._end = end
     frame._certificate = frame._status = frame._extension = frame._checked_by = None
+    frame._keys = frame._mac_key = None
     return frame
 
 

@@ -1,5 +1,6 @@
 """Joins the stations' observations with the truth. Both runtimes feed the same collector."""
 
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from .misbehavior import Misbehavior
 from .records import BEACON, EVENT, SENT, Records, ratio, ratios, table_of
 
 MAX_BUFFERED_BYTES = 8_000_000
+REPORT_LAG_S = 1.5
 BUSY = ("discovered", "strangers", "events")
 
 
@@ -36,12 +38,14 @@ class Collector:
         """Each honest vehicle's latest status, with its time."""
         self._folder = folder
         self._until_s = 0.0
+        self._settled_s = 0.0
+        """Until the run ends, an event counts only once all its copies have been reported."""
         self._waiting: list[Batch] = []
         self._waiting_bytes = 0
         self._radio: Counter[str] = Counter()
         seconds = len(self.beacons.by_truth)
         self.busy_s = np.zeros((seconds, len(BUSY)))
-        self._sampled_s, self._queued = np.zeros((2, seconds))
+        self.sampled_s, self._queued = np.zeros((2, seconds))
 
     def add(self, batch: Batch) -> None:
         for note in batch.notes:
@@ -51,6 +55,7 @@ class Collector:
         elif batch.status:
             self._sample(batch)
         self._until_s = max(self._until_s, batch.until_s)
+        self._settled_s = self._until_s - self.plan.experiment.events.lifetime_s - REPORT_LAG_S
         self._waiting.append(batch)
         self._waiting_bytes += len(batch.beacons) + len(batch.events) + len(batch.sent) + 1_000
         if self._waiting_bytes > MAX_BUFFERED_BYTES:
@@ -89,7 +94,7 @@ class Collector:
             "warnings": list(self.plan.warnings),
             "beacons": beacons,
             "discovery": self.discovery.figures(),
-            "events": self.events.figures(),
+            "events": self.events.figures(self._settled_s),
             "misbehavior": self.misbehavior.figures(),
             "radio": {
                 "receptions": radio["receptions"],
@@ -105,10 +110,10 @@ class Collector:
 
     def write_tables(self, until_s: float) -> None:
         self.digest()
-        self._until_s = until_s
+        self._until_s, self._settled_s = until_s, math.inf
         timeline = self.beacons.timeline_columns(until_s)
         seconds = len(timeline["second"])
-        sampled_s = self._sampled_s[:seconds]
+        sampled_s = self.sampled_s[:seconds]
         timeline["queue_mean"] = ratios(self._queued[:seconds], sampled_s)
         timeline |= {
             f"busy_{name}": ratios(self.busy_s[:seconds, n], sampled_s) for n, name in enumerate(BUSY)
@@ -165,7 +170,7 @@ class Collector:
         self.statuses[batch.station] = (batch.until_s, batch.status)
         span_s, middle_s = batch.until_s - since_s, (batch.until_s + since_s) / 2
         if span_s > 0 and self.is_measured(batch.station, middle_s):
-            second = min(int(middle_s), len(self._sampled_s) - 1)
-            self._sampled_s[second] += span_s
+            second = min(int(middle_s), len(self.sampled_s) - 1)
+            self.sampled_s[second] += span_s
             self._queued[second] += span_s * sum(batch.status["queues"].values())
             self.busy_s[second] += [batch.status["busy_s"][name] - before["busy_s"][name] for name in BUSY]

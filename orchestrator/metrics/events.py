@@ -74,8 +74,12 @@ class Events:
         for key in self._replayed_s.keys() & self._events.keys() if self._replayed_s else ():
             self._events[key].accepted_s = float(self._replayed_s.pop(key))
 
-    def figures(self) -> dict[str, Any]:
-        denms = [event for event in self._events.values() if event.kind == Kind.DENM and event.counts]
+    def figures(self, generated_before_s: float) -> dict[str, Any]:
+        denms = [
+            event
+            for event in self._events.values()
+            if event.kind == Kind.DENM and event.counts and event.generated_s < generated_before_s
+        ]
         waits_ms = [wait_ms for event in denms if (wait_ms := event.wait_ms) is not None]
         return {
             "received": len(denms),

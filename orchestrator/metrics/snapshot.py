@@ -42,6 +42,8 @@ def snapshot(collector: Collector, now_s: float) -> dict[str, Any]:
             for upper_s in WAIT_BUCKETS_S
         ],
         "busy_s": dict(zip(BUSY, collector.busy_s.sum(axis=0).tolist(), strict=True)),
+        "counted_s": _counted_until_s(collector, now_s),
+        "sampled_s": float(collector.sampled_s.sum()),
         "queues": {name: total / len(measured) for name, total in depths.items()},
         "marks": _marks(collector, now_s),
         "stations": list(stations.values()),

@@ -23,8 +23,6 @@ from .state import (
     NOT_QUEUED,
     Beacon,
     Neighbour,
-    earlier_key,
-    mac_of,
 )
 
 MAX_FACILITATORS = 4_096
@@ -79,7 +77,7 @@ class Facilitated(Scheme):
         if steps < 1:
             self._refuse(now_s, beacon, Drop.REPLAYED_KEY)
             return False
-        if steps > MAX_WALK_SLOTS or earlier_key(frame.key, steps) != previous.frame.key:
+        if steps > MAX_WALK_SLOTS or frame.key_before(steps) != previous.frame.key:
             self._refuse(now_s, beacon, Drop.WRONG_KEY)
             return False
         neighbour.latest = beacon
@@ -163,7 +161,7 @@ class Facilitated(Scheme):
                 continue
             if steps <= 0:
                 self._extend_chain(now_s, neighbour, beacon)
-            elif steps > MAX_WALK_SLOTS or earlier_key(anchor.key, steps) != frame.key:
+            elif steps > MAX_WALK_SLOTS or anchor.key_before(steps) != frame.key:
                 self._refuse(now_s, beacon, Drop.WRONG_KEY)
             elif neighbour.holder(frame.slot):
                 self._refuse(now_s, beacon, Drop.REPLAYED_KEY)
@@ -184,8 +182,7 @@ class Facilitated(Scheme):
         timely = beacon.received_s + self.obu.clock_tolerance_s < (frame.slot + 1) * SLOT_S
         if not timely or frame.mac is None or beacon.deadline_s < now_s or frame.pcid in self.detector.krl:
             return
-        steps = later.slot - 1 - frame.slot
-        beacon.mac = mac_of(earlier_key(later.key, steps) if steps else later.key, frame.digest) == frame.mac
+        beacon.mac = frame.has_mac_under(later.key_before(later.slot - 1 - frame.slot))
         if beacon.signature is not None:
             return self.detector.check_mac_abuse(now_s, beacon)
         if beacon.mac:

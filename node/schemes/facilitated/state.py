@@ -1,10 +1,10 @@
 """What the scheme remembers of a beacon and of a discovered neighbour."""
 
-from functools import lru_cache
 from typing import Final
 
-from ....protocol import keychain
-from ...reception import Reception
+from ....protocol.frames import Frame
+from ...observations import PENDING
+from ...reception import NOBODY, Reception
 
 MAX_WALK_SLOTS = 50
 """The longest hash walk that a frame can buy. A neighbour silent for longer must be discovered again."""
@@ -14,30 +14,40 @@ NOT_QUEUED: Final = 0
 IN_RECV: Final = 1
 IN_CHECK: Final = 2
 
-# In the simulator all receivers of a beacon ask the same question, so it is answered once.
-earlier_key = lru_cache(maxsize=8_192)(keychain.earlier_key)
-mac_of = lru_cache(maxsize=4_096)(keychain.mac_of)
-
 
 class Beacon(Reception):
     """A received beacon with its verifier set, Ver."""
 
-    queue: int = NOT_QUEUED
-    chained: bool = False
-    """Its key is on a discovered neighbour's chain, and it was the first in its slot."""
-    signature: bool | None = None
-    """The SIG verifier: our own check."""
-    proven: bool = False
-    """Its sender cannot deny it, through SIG or SELF."""
-    proven_by: "Beacon | None" = None
-    """The later beacon whose SELF verifier proved it."""
-    mac: bool | None = None
-    """The MAC verifier."""
-    claims: "tuple[tuple[Beacon, bool], ...]" = ()
-    """The COOP verifiers: who carried each, and whether it says valid."""
-    for_discovery: bool = False
-    sampled: bool = False
-    """Picked for probabilistic checking."""
+    __slots__ = (
+        *("chained", "claims", "for_discovery", "mac", "proven", "proven_by", "queue", "sampled", "signature"),
+    )
+
+    def __init__(self, frame: Frame, received_s: float, deadline_s: float) -> None:
+        # Reception's fields are set here too: a second call for each frame of a flood is worth saving.
+        self.frame = frame
+        self.received_s = received_s
+        self.deadline_s = deadline_s
+        self.outcome = PENDING
+        self.accepted = False
+        self.decided_s = 0.0
+        self.voucher = NOBODY
+
+        self.queue: int = NOT_QUEUED
+        self.chained = False
+        """Its key is on a discovered neighbour's chain, and it was the first in its slot."""
+        self.signature: bool | None = None
+        """The SIG verifier: our own check."""
+        self.proven = False
+        """Its sender cannot deny it, through SIG or SELF."""
+        self.proven_by: Beacon | None = None
+        """The later beacon whose SELF verifier proved it."""
+        self.mac: bool | None = None
+        """The MAC verifier."""
+        self.claims: tuple[tuple[Beacon, bool], ...] = ()
+        """The COOP verifiers: who carried each, and whether it says valid."""
+        self.for_discovery = False
+        self.sampled = False
+        """Picked for probabilistic checking."""
 
 
 class Neighbour:

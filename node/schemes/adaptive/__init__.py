@@ -1,0 +1,1 @@
+"""The paper's scheme, steered by what the vehicle observes."""
