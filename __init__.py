@@ -7,6 +7,8 @@ use, so that a vehicle's process imports only what it needs.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .compiled import use_if_current as _use_compiled_if_current
+
 if TYPE_CHECKING:
     from .attacker.strategies import Strategy
     from .node.observations import Method
@@ -39,6 +41,7 @@ __all__ = [
     "run",
 ]
 
+_COMPILED = _use_compiled_if_current()
 _HOMES = {
     ".attacker.strategies": ("Strategy",),
     ".node.observations": ("Method",),

@@ -1,6 +1,7 @@
 """An outsider that sends bogus frames at a set rate. It has no address to aim at: it only broadcasts."""
 
 import math
+from typing import Final
 
 from ..node.observations import SENT_RECORD, Batch
 from ..node.plugins import blaming
@@ -12,9 +13,9 @@ from ..protocol.trust import Trust
 from .forge import Forge
 from .strategies import strategy_named
 
-JITTER = 0.1
+JITTER: Final = 0.1
 """Each interval varies by this share. 250 Hz is exactly one frame every τ, and would lock phase with it."""
-MAX_REMEMBERED = 16_384
+MAX_REMEMBERED: Final = 16_384
 
 
 class Flooder:

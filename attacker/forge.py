@@ -1,5 +1,7 @@
 """Makes well-formed frames without any credential."""
 
+from typing import Final
+
 from ..node.plugins import scheme_named
 from ..node.settings import StationSpec
 from ..node.wallet import local_address
@@ -9,7 +11,7 @@ from ..protocol.frames import CoopVerifier, Extension, SelfVerifier, Status
 from ..protocol.timebase import slot_of
 from ..protocol.trust import Trust
 
-DIGEST_BYTES = 20
+DIGEST_BYTES: Final = 20
 
 
 class Forge:
@@ -47,7 +49,14 @@ class Forge:
             junk_mac = None if mac_key else randbytes(DIGEST_BYTES)
         certificate = certificate or self.certificate(now_s)
         return build_beacon(
-            now_s, self._status, certificate, self._sign, self.address, extension, mac_key, forged_mac=junk_mac
+            now_s,
+            self._status,
+            certificate,
+            self._sign,
+            self.address,
+            extension,
+            mac_key,
+            forged_mac=junk_mac,
         )
 
     def denm(self, now_s: float, certificate: Certificate | None = None) -> bytes:

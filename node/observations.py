@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from enum import IntEnum
 from struct import Struct
-from typing import Any, Self
+from typing import Any, Final, Self
 
 
 class Method(IntEnum):
@@ -17,16 +17,16 @@ class Method(IntEnum):
     UNCHECKED = 5
 
 
-PENDING = 0
+PENDING: Final = 0
 
-BEACON_RECORD = Struct("<I8sddB8s")
+BEACON_RECORD: Final = Struct("<I8sddB8s")
 """Label, pseudonym, received_s, decided_s, outcome, and the pseudonym on whose word it was accepted."""
-EVENT_RECORD = Struct("<IB8sdddB")
+EVENT_RECORD: Final = Struct("<IB8sdddB")
 """Label, kind, the digest's first bytes, generated_s, received_s, decided_s, outcome."""
-SENT_RECORD = Struct("<dHBB")
+SENT_RECORD: Final = Struct("<dHBB")
 """Time, size in bytes, whether it is a beacon, truth."""
 
-_HEADER = Struct("<III")
+_HEADER: Final = Struct("<III")
 
 
 @dataclass(slots=True)

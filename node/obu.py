@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Final
 
 from ..protocol.drops import Drop
 from ..protocol.evidence import Judgement, judge
@@ -15,14 +15,16 @@ from .scheme import Scheme
 from .settings import StationSpec
 from .station import Arrival
 
-MAX_HELD = 65_536
+MAX_HELD: Final = 65_536
 """Beacons kept at once, and as many events: more than the fastest radio brings in the longest lifetime."""
-MAX_CERTIFIED = 4_096
-MAX_LOCAL_PRL = 4_096
-EVIDENCE_SIGNATURES = 3
+MAX_CERTIFIED: Final = 4_096
+MAX_LOCAL_PRL: Final = 4_096
+EVIDENCE_SIGNATURES: Final = 3
 """The message itself, the liar's beacon and the disputed beacon."""
 
-_BEACON, _EVIDENCE, _EXPIRED = Kind.BEACON, Kind.EVIDENCE, int(Drop.EXPIRED)
+_BEACON: Final = Kind.BEACON
+_EVIDENCE: Final = Kind.EVIDENCE
+_EXPIRED: Final = int(Drop.EXPIRED)
 
 
 class Obu:
@@ -35,7 +37,7 @@ class Obu:
         self.beacon_lifetime_s = spec.obu.beacon_lifetime_s
         self.event_lifetime_s = spec.events.lifetime_s
         self.clock_tolerance_s = spec.obu.clock_tolerance_ms / 1000
-        self.held: dict[bytes, Any] = {}
+        self.held: dict[bytes, Reception] = {}
         """The beacons received within the lifetime, by digest, oldest first."""
         self.prl: set[bytes] = set()
         """Pseudonyms that are shut out: the RA's list and those convicted here."""
@@ -46,7 +48,7 @@ class Obu:
         self.notes: list[dict[str, Any]] = []
         self.proofs: list[tuple[bytes, bool]] = []
         """New evidence for the vehicle to pass on, each with whether it was made here."""
-        self.busy_s = {"discovered": 0.0, "strangers": 0.0, "events": 0.0}
+        self.busy_discovered_s = self.busy_strangers_s = self.busy_events_s = 0.0
 
         self._trust = trust
         self._certificate_s = spec.obu.certificate_tau_ms / 1000
@@ -110,7 +112,7 @@ class Obu:
     def advance(self, now_s: float, arrivals: list[Arrival]) -> None:
         """Handle each arrival, and each check that ends, at its own time."""
         held, prl, beacons = self.held, self.prl, self._beacons
-        receive, make = self.scheme.receive, self.scheme.reception_type
+        scheme = self.scheme
         lifetime_s, tolerance_s = self.beacon_lifetime_s, self.clock_tolerance_s
         clock_s = self._now_s
         for time_s, frame, label in arrivals:
@@ -119,7 +121,7 @@ class Obu:
             if self._done_s <= clock_s:
                 self._work_until(clock_s)
             self.arrivals += 1
-            if isinstance(frame, Drop):
+            if not isinstance(frame, Frame):
                 self._beacon_log += BEACON_RECORD.pack(label, NOBODY, clock_s, clock_s, frame, NOBODY)
                 continue
             if frame.kind is not _BEACON:
@@ -131,9 +133,9 @@ class Obu:
                 and frame.pcid not in prl
                 and len(held) < MAX_HELD
             ):
-                held[frame.digest] = beacon = make(frame, clock_s, clock_s + lifetime_s)
+                held[frame.digest] = beacon = scheme.new_reception(frame, clock_s, clock_s + lifetime_s)
                 beacons.append((beacon, label))
-                receive(clock_s, beacon)
+                scheme.receive(clock_s, beacon)
             else:
                 reason = self._refusal(clock_s, frame, lifetime_s - tolerance_s, frame.digest in held)
                 reason = reason or Drop.QUEUE_FULL
@@ -189,19 +191,22 @@ class Obu:
             self.scheme.receive_event(now_s, event)
 
     def _work_until(self, now_s: float) -> None:
-        scheme, verify = self.scheme, self._trust.verify
+        scheme, trust = self.scheme, self._trust
         while (message := self._checking) is not None and (done_s := self._done_s) <= now_s:
             frame = message.frame
-            valid = verify(frame)
+            valid = trust.verify(frame)
             known = frame.pcid in self._certified
             if valid and not known:
                 self._certify(frame)
-            if frame.kind is _BEACON:
-                self.busy_s["discovered" if known else "strangers"] += self.check_s
-                scheme.checked(done_s, message, valid)
-            else:
-                self.busy_s["events"] += self.check_s
+            if frame.kind is not _BEACON:
+                self.busy_events_s += self.check_s
                 scheme.event_checked(done_s, message, valid)
+            else:
+                if known:
+                    self.busy_discovered_s += self.check_s
+                else:
+                    self.busy_strangers_s += self.check_s
+                scheme.checked(done_s, message, valid)
             self._start_check(done_s)
 
     def _certify(self, frame: Frame) -> None:

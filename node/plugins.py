@@ -4,7 +4,6 @@ import difflib
 import hashlib
 import importlib
 import importlib.util
-import inspect
 import sys
 import traceback
 from collections.abc import Mapping
@@ -53,7 +52,11 @@ class blaming:
 
 
 def scheme_named(name: str) -> type[Scheme]:
-    return class_named(name, Scheme, BUILT_IN_SCHEMES, __package__)
+    scheme = class_named(name, Scheme, BUILT_IN_SCHEMES, __package__)
+    for method in ("receive", "choose"):
+        if getattr(scheme, method) is getattr(Scheme, method):
+            raise PluginError(f"plug-in {name}: a scheme must define {method}()")
+    return scheme
 
 
 def class_named(name: str, base: type[T], built_in: Mapping[str, str], package: str | None) -> type[T]:
@@ -73,9 +76,6 @@ def class_named(name: str, base: type[T], built_in: Mapping[str, str], package: 
         raise PluginError(
             f"plug-in {name}: {location} has no subclass of {base.__name__} called {attribute!r}"
         )
-    if inspect.isabstract(found):
-        missing = " and ".join(sorted(getattr(found, "__abstractmethods__", ())))
-        raise PluginError(f"plug-in {name}: {attribute} must define {missing}")
     return found
 
 

@@ -1,15 +1,17 @@
 """One received message, for as long as the vehicle keeps it."""
 
+from typing import Any, Final
+
 from ..protocol.frames import Frame
 from .observations import PENDING
 
-NOBODY = bytes(8)
+NOBODY: Final = bytes(8)
 
 
 class Reception:
-    """Its fields change only through the Obu. A scheme may set further attributes of its own."""
+    """Only `memo` is the scheme's to set. The other fields change through the Obu."""
 
-    __slots__ = ("__dict__", "accepted", "deadline_s", "decided_s", "frame", "outcome", "received_s", "voucher")
+    __slots__ = ("accepted", "deadline_s", "decided_s", "frame", "memo", "outcome", "received_s", "voucher")
 
     def __init__(self, frame: Frame, received_s: float, deadline_s: float) -> None:
         self.frame = frame
@@ -20,6 +22,7 @@ class Reception:
         self.decided_s = 0.0
         self.voucher = NOBODY
         """The pseudonym on whose word the message was accepted, if not its sender's."""
+        self.memo: Any = None
 
     @property
     def pending(self) -> bool:

@@ -1,12 +1,12 @@
 """What a verification scheme is. The built-in schemes and users' plug-ins both subclass `Scheme`."""
 
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..protocol.drops import Drop
-from ..protocol.frames import CoopVerifier
+from ..protocol.frames import CoopVerifier, Frame
+from .native import mypyc_attr
 from .observations import Method
 from .reception import Reception
 from .settings import SchemeSettings
@@ -37,30 +37,29 @@ class EventPlan(NamedTuple):
     burst_copies: int = 0
 
 
-class Scheme(ABC):
+@mypyc_attr(allow_interpreted_subclasses=True)
+class Scheme:
     """Decides which received messages get the vehicle's one processor, and which are accepted.
 
     Only `receive` and `choose` must be written. By default a message is accepted if and only if its
     signature is good, events go first in order of arrival, and beacons are the standard's.
     """
 
-    reception_type: type[Reception] = Reception
-
     def __init__(self, obu: "Obu") -> None:
         self.obu = obu
         self.settings = obu.settings
         self.events: deque[Reception] = deque()
 
-    @abstractmethod
     def receive(self, now_s: float, beacon: Any) -> None:
         """Take a new beacon: one that is fresh, not a copy of one held, and not revoked."""
+        raise NotImplementedError("a scheme must define receive()")
 
-    @abstractmethod
     def choose(self, now_s: float) -> Reception | None:
         """Name the beacon whose signature to check next, or None to idle until the next arrival.
 
         A beacon that would expire during the check is passed over, and the question is asked again.
         """
+        raise NotImplementedError("a scheme must define choose()")
 
     def checked(self, now_s: float, beacon: Any, valid: bool) -> None:
         """Learn the result of a signature check, τ after it was chosen."""
@@ -68,6 +67,9 @@ class Scheme(ABC):
             self.obu.accept(now_s, beacon, Method.SIG)
         else:
             self.obu.drop(now_s, beacon, Drop.BAD_SIGNATURE)
+
+    def new_reception(self, frame: Frame, received_s: float, deadline_s: float) -> Reception:
+        return Reception(frame, received_s, deadline_s)
 
     def receive_event(self, now_s: float, event: Reception) -> None:
         """Take a new event message. Those in `self.events` are checked before any beacon."""
@@ -77,12 +79,12 @@ class Scheme(ABC):
         """Learn the result of an event message's signature check."""
         Scheme.checked(self, now_s, event, valid)
 
-    def tick(self, now_s: float) -> None:  # noqa: B027
+    def tick(self, now_s: float) -> None:
         """Called ten times a second, to forget what has expired."""
 
     def queues(self) -> dict[str, int]:
         """Messages waiting, by queue, for the dashboards."""
-        waiting = sum(beacon.outcome == 0 for beacon in self.obu.held.values())
+        waiting = sum(beacon.pending for beacon in self.obu.held.values())
         return {"recv": waiting, "events": len(self.events)}
 
     @classmethod

@@ -67,7 +67,11 @@ class Vehicle:
             queues = {str(name): int(depth) for name, depth in obu.scheme.queues().items()}
         status = {
             "queues": queues,
-            "busy_s": dict(obu.busy_s),
+            "busy_s": {
+                "discovered": obu.busy_discovered_s,
+                "strangers": obu.busy_strangers_s,
+                "events": obu.busy_events_s,
+            },
             "neighbours": sorted(pcid.hex() for pcid in obu.neighbours()),
         }
         batch = Batch(self.spec.index, self._now_s, *obu.take_logs(), bytes(self._sent), obu.notes, status)

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
+from .. import _COMPILED, __version__
 from ..node.plugins import PluginError
 from ..protocol.evidence import evidence_file
 from .errors import InputError, RunError
@@ -88,6 +88,7 @@ def _write_summary(job: Job, details: dict[str, Any]) -> None:
     run = {
         "runtime": job.runtime,
         "version": __version__,
+        "compiled": _COMPILED and job.runtime == "simulator",
         "complete": job.now_s >= job.plan.duration_s - 1e-9,
         "simulated_s": job.now_s,
         **details,

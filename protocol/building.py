@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Final
 
 from .certificates import CERTIFICATE_BYTES, PCID_BYTES, SIGNATURE_TAG, Certificate
 from .frames import CoopVerifier, Extension, SelfVerifier
@@ -47,13 +48,13 @@ Signer = Callable[[bytes], bytes]
 
 # The common header; the source's address, time, position, speed and heading; BTP-B. An event has a sequence
 # number before the source, and its circle after it.
-_BEACON_HEADERS = struct.Struct(">4sH2s H6sIiiHH 4x 4s")
-_EVENT_HEADERS = struct.Struct(">4sH2s H2x H6sIiiHH iiH6x 4s")
-_CAR_ADDRESS = PASSENGER_CAR << 10
-_EVENT_RADIUS_M = 500
-_SEA_LEVEL = 4096  # IEEE 1609.2 counts elevation in decimetres from -409.6 m
+_BEACON_HEADERS: Final = struct.Struct(">4sH2s H6sIiiHH 4x 4s")
+_EVENT_HEADERS: Final = struct.Struct(">4sH2s H2x H6sIiiHH iiH6x 4s")
+_CAR_ADDRESS: Final = PASSENGER_CAR << 10
+_EVENT_RADIUS_M: Final = 500
+_SEA_LEVEL: Final = 4096  # IEEE 1609.2 counts elevation in decimetres from -409.6 m
 
-MAX_EVIDENCE_ON_AIR_BYTES = MAX_FRAME_BYTES - (
+MAX_EVIDENCE_ON_AIR_BYTES: Final = MAX_FRAME_BYTES - (
     len(BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA) + 3
     + EVENT_HEADERS_BYTES + BTP_BYTES + DENM.size
     + len(EVENT_INFO) + 8 + LOCATION.size
@@ -181,7 +182,7 @@ def _pack_lists(
     if max(len(own), len(others), len(events)) > MAX_VERIFIERS:
         raise ValueError(f"a beacon holds at most {MAX_VERIFIERS} verifiers or facilitators of each kind")
     # struct would pad or cut a field of the wrong size in silence.
-    digests = [*(verifier.digest for verifier in (*own, *others)), *events]
+    digests = [*(v.digest for v in own), *(v.digest for v in others), *events]
     if any(len(digest) != DIGEST_BYTES for digest in digests) or any(
         len(v.pcid) != PCID_BYTES for v in others
     ):

@@ -4,7 +4,7 @@ import re
 import struct
 from enum import StrEnum
 from hashlib import sha256
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Final, NamedTuple, Self
 
 from .signatures import SIGNATURE_BYTES, Secrets, SigningKey, VerifyingKey, signed_message
 from .timebase import EPOCH_S
@@ -12,24 +12,24 @@ from .timebase import EPOCH_S
 if TYPE_CHECKING:
     from .trust import Trust
 
-PCID_BYTES = 8
-SIGNATURE_TAG = b"\x80\x80"  # ecdsaNistP256Signature, with r as x-only
+PCID_BYTES: Final = 8
+SIGNATURE_TAG: Final = b"\x80\x80"  # ecdsaNistP256Signature, with r as x-only
 
-_EXPLICIT = b"\x80\x03\x00"  # a signature is present; version 3; explicit
-_ISSUED_BY = _EXPLICIT + b"\x80"  # sha256AndDigest
-_SELF_ISSUED = _EXPLICIT + b"\x81\x00"
-_NO_CRL = bytes(5)  # cracaId and crlSeries, as ETSI TS 103 097 sets them
-_ANONYMOUS = b"\x10\x83" + _NO_CRL  # of the options only appPermissions; id: none
-_SECONDS = b"\x82"
-_CAM_AND_DENM = b"\x01\x02" + b"\x00\x01\x24" + b"\x00\x01\x25"
-_KEY_TAG = b"\x80\x80"  # verificationKey, ecdsaNistP256
-_TAIL_BYTES = len(SIGNATURE_TAG) + SIGNATURE_BYTES
-_TBS_AT = len(_ISSUED_BY) + PCID_BYTES
+_EXPLICIT: Final = b"\x80\x03\x00"  # a signature is present; version 3; explicit
+_ISSUED_BY: Final = _EXPLICIT + b"\x80"  # sha256AndDigest
+_SELF_ISSUED: Final = _EXPLICIT + b"\x81\x00"
+_NO_CRL: Final = bytes(5)  # cracaId and crlSeries, as ETSI TS 103 097 sets them
+_ANONYMOUS: Final = b"\x10\x83" + _NO_CRL  # of the options only appPermissions; id: none
+_SECONDS: Final = b"\x82"
+_CAM_AND_DENM: Final = b"\x01\x02" + b"\x00\x01\x24" + b"\x00\x01\x25"
+_KEY_TAG: Final = b"\x80\x80"  # verificationKey, ecdsaNistP256
+_TAIL_BYTES: Final = len(SIGNATURE_TAG) + SIGNATURE_BYTES
+_TBS_AT: Final = len(_ISSUED_BY) + PCID_BYTES
 
-CERTIFICATE_BYTES = 135
-VALIDITY = struct.Struct(">IxH")
-VALIDITY_AT = _TBS_AT + len(_ANONYMOUS)
-CERTIFICATE_PATTERN = b"".join(
+CERTIFICATE_BYTES: Final = 135
+VALIDITY: Final = struct.Struct(">IxH")
+VALIDITY_AT: Final = _TBS_AT + len(_ANONYMOUS)
+CERTIFICATE_PATTERN: Final = b"".join(
     [
         re.escape(_ISSUED_BY) + b".{8}",
         re.escape(_ANONYMOUS) + b".{4}" + _SECONDS + b".{2}",
@@ -37,8 +37,8 @@ CERTIFICATE_PATTERN = b"".join(
         SIGNATURE_TAG + b".{64}",
     ]
 )
-_PSEUDONYM = struct.Struct(">4s8s7sIcH10sB32s2s64s")
-_PERMISSIONS_AND_KEY_TAG = _CAM_AND_DENM + _KEY_TAG
+_PSEUDONYM: Final = struct.Struct(">4s8s7sIcH10sB32s2s64s")
+_PERMISSIONS_AND_KEY_TAG: Final = _CAM_AND_DENM + _KEY_TAG
 _is_pseudonym = re.compile(CERTIFICATE_PATTERN, re.DOTALL).fullmatch
 
 
@@ -96,14 +96,14 @@ class Authority(StrEnum):
 
 
 # The options present, and the permissions themselves.
-_MAY_ISSUE = (b"\x08", b"\x01\x01\x00\x81")
-_POWERS = {
+_MAY_ISSUE: Final = (b"\x08", b"\x01\x01\x00\x81")
+_POWERS: Final = {
     Authority.ROOT: (b"\x08", b"\x01\x01\x80\x81\x01\x02"),  # all, through a chain of two
     Authority.LTCA: _MAY_ISSUE,
     Authority.PCA: _MAY_ISSUE,
     Authority.RA: (b"\x10", b"\x01\x01\x00\x02\x01\x00"),  # PSID 256: signs revocation lists
 }
-_TEN_YEARS = EPOCH_S.to_bytes(4) + b"\x86\x00\x0a"
+_TEN_YEARS: Final = EPOCH_S.to_bytes(4) + b"\x86\x00\x0a"
 
 
 class AuthorityCertificate:

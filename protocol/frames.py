@@ -5,7 +5,7 @@ import struct
 from collections.abc import Sequence
 from enum import IntEnum
 from hashlib import sha256
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from .certificates import (
     CERTIFICATE_BYTES,
@@ -81,19 +81,20 @@ class Extension(NamedTuple):
     """The digests of event messages that are about to be sent."""
 
 
-_PREFIX = BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA
-_LENGTH_AT = len(_PREFIX)
-_PACKET_AT = len(BASIC_HEADER)
-_CAM_AT = BEACON_HEADERS_BYTES + BTP_BYTES
-_DENM_AT = EVENT_HEADERS_BYTES + BTP_BYTES
-_PLAIN_BEACON_BYTES = _CAM_AT + CAM.size
-_PLAIN_DENM_BYTES = _DENM_AT + DENM.size
-_VERIFIERS_AT = 2 + KEY_BYTES
-_SELF_BYTES, _COOP_BYTES = SELF_VERIFIER.size, COOP_VERIFIER.size
-_SIGNATURE_FIELD_BYTES = len(SIGNATURE_TAG) + SIGNATURE_BYTES
-_SIGNED_BY_BYTES = CERTIFICATE_BYTES + _SIGNATURE_FIELD_BYTES
-_BEACON_TAIL_BYTES = len(BEACON_INFO) + 8 + len(ONE_CERTIFICATE) + _SIGNED_BY_BYTES
-_EVENT_TAIL_BYTES = _BEACON_TAIL_BYTES + LOCATION.size
+_PREFIX: Final = BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA
+_LENGTH_AT: Final = len(_PREFIX)
+_PACKET_AT: Final = len(BASIC_HEADER)
+_CAM_AT: Final = BEACON_HEADERS_BYTES + BTP_BYTES
+_DENM_AT: Final = EVENT_HEADERS_BYTES + BTP_BYTES
+_PLAIN_BEACON_BYTES: Final = _CAM_AT + CAM.size
+_PLAIN_DENM_BYTES: Final = _DENM_AT + DENM.size
+_VERIFIERS_AT: Final = 2 + KEY_BYTES
+_SELF_BYTES: Final = SELF_VERIFIER.size
+_COOP_BYTES: Final = COOP_VERIFIER.size
+_SIGNATURE_FIELD_BYTES: Final = len(SIGNATURE_TAG) + SIGNATURE_BYTES
+_SIGNED_BY_BYTES: Final = CERTIFICATE_BYTES + _SIGNATURE_FIELD_BYTES
+_BEACON_TAIL_BYTES: Final = len(BEACON_INFO) + 8 + len(ONE_CERTIFICATE) + _SIGNED_BY_BYTES
+_EVENT_TAIL_BYTES: Final = _BEACON_TAIL_BYTES + LOCATION.size
 
 
 def _pattern(*parts: bytes | int) -> bytes:
@@ -101,14 +102,16 @@ def _pattern(*parts: bytes | int) -> bytes:
     return b"".join(b".{%d}" % part if isinstance(part, int) else re.escape(part) for part in parts)
 
 
-_SIGNED_BY = _pattern(ONE_CERTIFICATE) + CERTIFICATE_PATTERN + _pattern(SIGNATURE_TAG)
+_SIGNED_BY: Final = _pattern(ONE_CERTIFICATE) + CERTIFICATE_PATTERN + _pattern(SIGNATURE_TAG)
 _is_cam = re.compile(_pattern(SINGLE_HOP, 2, ONE_HOP, 28, CAM_PORT, b"\x02\x02"), re.DOTALL).match
 _is_denm = re.compile(_pattern(GEO_BROADCAST, 2, ONE_HOP, 44, DENM_PORT, b"\x02\x01"), re.DOTALL).match
 _is_beacon_tail = re.compile(_pattern(BEACON_INFO, 8) + _SIGNED_BY, re.DOTALL).match
 _is_event_tail = re.compile(_pattern(EVENT_INFO, 8, LOCATION.size) + _SIGNED_BY, re.DOTALL).match
 _generation_time = struct.Struct(">3xQ").unpack_from
 _validity = VALIDITY.unpack_from
-_BEACON, _DENM, _EVIDENCE = Kind
+_BEACON: Final = Kind.BEACON
+_DENM: Final = Kind.DENM
+_EVIDENCE: Final = Kind.EVIDENCE
 
 
 class Frame:

@@ -4,16 +4,17 @@ K(i-1) = H(K(i)). The beacon of slot i discloses K(i-1) and carries a MAC under 
 """
 
 from hashlib import sha256
+from typing import Final
 
 KEY_BYTES = MAC_BYTES = DIGEST_BYTES = 20
 
 # No prefix begins another, so no value of one function is a value of another.
 _H = b"v2xlab chain"
-_H_PRIME = b"v2xlab mac"
-_SEED = b"v2xlab seed"
-_DIGEST = b"v2xlab digest"
+_H_PRIME: Final = b"v2xlab mac"
+_SEED: Final = b"v2xlab seed"
+_DIGEST: Final = b"v2xlab digest"
 
-_STRIDE = 64
+_STRIDE: Final = 64
 _INNER_PAD, _OUTER_PAD = (bytes(byte ^ pad for byte in range(256)) for pad in (0x36, 0x5C))
 
 

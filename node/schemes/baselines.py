@@ -1,14 +1,15 @@
 """The standard's way: check each signature, oldest first or newest first."""
 
 from collections import deque
+from typing import Final
 
 from ..observations import Method
 from ..obu import Obu
 from ..reception import Reception
 from ..scheme import Scheme
 
-MAX_KNOWN = 4_096
-KNOWN_FOR_S = 5.0
+MAX_KNOWN: Final = 4_096
+KNOWN_FOR_S: Final = 5.0
 
 
 class Fcfs(Scheme):

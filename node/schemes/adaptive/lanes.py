@@ -2,17 +2,17 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Final, Generic, TypeVar
 
 from ...reception import Reception
 
 R = TypeVar("R", bound=Reception)
 
-MAX_WAITING = 2_048
-MAX_SHARE = 0.5
+MAX_WAITING: Final = 2_048
+MAX_SHARE: Final = 0.5
 """What a lane earns if all its checks succeed: the paper's Ratio_ND."""
-YIELD_MEMORY = 0.9
-SAVED_FOR_S = 0.2
+YIELD_MEMORY: Final = 0.9
+SAVED_FOR_S: Final = 0.2
 
 
 class Lane(Generic[R]):

@@ -1,27 +1,30 @@
 """Orders discovered neighbours' beacons by how many waiting beacons each one's check would settle."""
 
 from collections import deque
-from collections.abc import Mapping
 from random import Random
+from typing import Final
 
+from ....protocol.frames import Frame
 from ..facilitated.state import IN_RECV, Beacon
 
-TOP_RANK = 12
-OVERDUE_S = 0.3
+TOP_RANK: Final = 12
+OVERDUE_S: Final = 0.3
 """By now the beacons that could have settled it by SELF have mostly come, or been lost."""
 
 
 class RankedBeacon(Beacon):
     __slots__ = ("settles",)
 
-    settles: "list[RankedBeacon]"
-    """Set once it is ranked: those that its SELF and COOP verifiers reach, directly or not."""
+    def __init__(self, frame: Frame, received_s: float, deadline_s: float) -> None:
+        Beacon.__init__(self, frame, received_s, deadline_s)
+        self.settles: list[RankedBeacon] = []
+        """The waiting beacons that its SELF and COOP verifiers reach, directly or not."""
 
 
 class Ranking:
     """A rank can only fall, so it is counted again only when its beacon comes to the top."""
 
-    def __init__(self, held: Mapping[bytes, RankedBeacon], rng: Random) -> None:
+    def __init__(self, held: dict[bytes, RankedBeacon], rng: Random) -> None:
         self._held = held
         self._random = rng.random
         self._ranks: list[list[RankedBeacon]] = [[] for _ in range(TOP_RANK + 1)]
@@ -29,19 +32,18 @@ class Ranking:
         self._arrived: deque[RankedBeacon] = deque()
 
     def add(self, beacon: RankedBeacon) -> None:
-        held, frame, settles = self._held, beacon.frame, []
+        held, frame, settles = self._held, beacon.frame, beacon.settles
         for _, digest in frame.self_verifiers:
             earlier = held.get(digest)
             if earlier is not None and earlier.chained:
                 if not earlier.proven:
-                    reached = (earlier, *getattr(earlier, "settles", ()))
-                    settles = [other for other in reached if other.queue == IN_RECV]
+                    reached = [earlier, *earlier.settles]
+                    settles += [other for other in reached if other.queue == IN_RECV]
                 break
         for _, _, _, digest in frame.coop_verifiers:
             target = held.get(digest)
             if target is not None and target.queue == IN_RECV and target not in settles:
                 settles.append(target)
-        beacon.settles = settles
         rank = min(len(settles), TOP_RANK)
         self._ranks[rank].append(beacon)
         self._arrived.append(beacon)
@@ -72,5 +74,7 @@ class Ranking:
     def tick(self, now_s: float) -> None:
         for peers in self._ranks:
             if peers:
-                peers[:] = [beacon for beacon in peers if beacon.queue == IN_RECV and beacon.deadline_s > now_s]
+                peers[:] = [
+                    beacon for beacon in peers if beacon.queue == IN_RECV and beacon.deadline_s > now_s
+                ]
         self.overdue(now_s)

@@ -1,6 +1,6 @@
 """`adaptive`: it changes what is checked first and what is sent, and none of the rules for accepting."""
 
-from typing import Any, cast
+from typing import Any, Final, cast
 
 from ....protocol.drops import Drop
 from ....protocol.frames import Frame
@@ -14,13 +14,13 @@ from .lanes import MAX_WAITING, Lane
 from .load import HOLD_S, LoadGauge
 from .ranking import RankedBeacon, Ranking
 
-MAX_LISTED = 4_096
-MAX_LINK_SLOTS = 10
-VOUCHED_FOR_S = 2.0
-EXTRA_ANNOUNCEMENTS = 2
-STRANGER_FLOOR = 0.02
+MAX_LISTED: Final = 4_096
+MAX_LINK_SLOTS: Final = 10
+VOUCHED_FOR_S: Final = 2.0
+EXTRA_ANNOUNCEMENTS: Final = 2
+STRANGER_FLOOR: Final = 0.02
 """The share of the processor that each kind of stranger keeps, however poor its yield."""
-OVERDUE_SHARE = 0.25
+OVERDUE_SHARE: Final = 0.25
 
 
 def _queued(beacon: Beacon) -> bool:
@@ -28,17 +28,17 @@ def _queued(beacon: Beacon) -> bool:
 
 
 class Adaptive(Facilitated):
-    reception_type = RankedBeacon
-
     def __init__(self, obu: Obu) -> None:
         super().__init__(obu)
-        self._ranking = Ranking(obu.held, obu.rng)
+        self._ranking = Ranking(cast(dict[bytes, RankedBeacon], obu.held), obu.rng)
         self._vouched = Lane(STRANGER_FLOOR, _queued)
         """Strangers that a neighbour has verified, whichever of their beacons it named."""
         self._linked = Lane(STRANGER_FLOOR, _queued)
         """Strangers whose key follows from that of an earlier beacon."""
         self._unknown = Lane(STRANGER_FLOOR, _queued)
-        self._unmatched: Lane[Reception] = Lane(0.0, lambda event: self._held_events.pop(event.frame.digest, None) is not None)
+        self._unmatched: Lane[Reception] = Lane(
+            0.0, lambda event: self._held_events.pop(event.frame.digest, None) is not None
+        )
         self._lanes: list[Lane[Any]] = [self._vouched, self._linked, self._unmatched, self._unknown]
         self._running: Lane[Any] | None = None
         self._overdue_credit_s = 0.0
@@ -50,6 +50,9 @@ class Adaptive(Facilitated):
         self._gauge = LoadGauge(obu.tau_s)
         self._helping_until_s = 0.0
         self._ticked_s: float | None = None
+
+    def new_reception(self, frame: Frame, received_s: float, deadline_s: float) -> RankedBeacon:
+        return RankedBeacon(frame, received_s, deadline_s)
 
     # Sorting arrivals.
 
@@ -85,9 +88,9 @@ class Adaptive(Facilitated):
 
     # Choosing.
 
-    def choose(self, now_s: float) -> Any:
+    def choose(self, now_s: float) -> Reception | None:
         self._running = None
-        message = (self.queue_check and self.take_check(now_s)) or self._take(now_s)
+        message = self.take_check(now_s) or self._take(now_s)
         if isinstance(message, Beacon):
             message.queue = NOT_QUEUED
         return message
@@ -101,10 +104,8 @@ class Adaptive(Facilitated):
         if self._overdue_credit_s > 0 and (overdue := self._ranking.overdue(now_s)):
             self._overdue_credit_s -= self.obu.tau_s
             neighbour = self.discovered.get(overdue.frame.pcid)
-            latest = neighbour and neighbour.latest
-            if latest and latest.queue == IN_RECV and overdue in getattr(latest, "settles", ()):
-                return latest
-            return overdue
+            latest = cast(RankedBeacon, neighbour.latest) if neighbour else overdue
+            return latest if latest.queue == IN_RECV and overdue in latest.settles else overdue
         if beacon := self._ranking.take():
             return beacon
         for lane in self._lanes:
@@ -199,15 +200,15 @@ class Adaptive(Facilitated):
         for table in (self._vouched_until_s, self._event_barred_s):
             for pcid in [pcid for pcid, until_s in table.items() if until_s < now_s]:
                 del table[pcid]
-        for table in (self._strangers, self._held_events):
-            for key in _expired_keys(table, now_s):
-                del table[key]
+        _forget_expired(self._strangers, now_s)
+        _forget_expired(self._held_events, now_s)
 
 
-def _expired_keys(oldest_first: dict[bytes, Any], now_s: float) -> list[bytes]:
+def _forget_expired(oldest_first: dict[bytes, Any], now_s: float) -> None:
     expired = []
     for key, message in oldest_first.items():
         if message.deadline_s >= now_s:
             break
         expired.append(key)
-    return expired
+    for key in expired:
+        del oldest_first[key]

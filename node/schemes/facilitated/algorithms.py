@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from heapq import nlargest
+from typing import Final, cast
 
 from ....protocol.drops import Drop
 from ....protocol.frames import CoopVerifier, Frame, Kind
@@ -25,34 +25,40 @@ from .state import (
     Neighbour,
 )
 
-MAX_FACILITATORS = 4_096
+MAX_FACILITATORS: Final = 4_096
 
-_SIG, _SELF, _COOP = Method.SIG, Method.SELF, Method.COOP
+_SIG: Final = Method.SIG
+_SELF: Final = Method.SELF
+_COOP: Final = Method.COOP
 
 
 class Facilitated(Scheme):
-    reception_type = Beacon
-
     def __init__(self, obu: Obu) -> None:
         super().__init__(obu)
+        self.held = cast(dict[bytes, Beacon], obu.held)
         self.discovered: dict[bytes, Neighbour] = {}
         self.queue_recv = ReceptionQueue(obu.rng, obu.settings.ratio_d)
         self.queue_check: deque[Beacon] = deque()
         self.detector = Detector(obu)
         self.facilitators: dict[bytes, float] = {}
         """Digests of announced events, each with the time until which it is awaited."""
+        self._uses_key_chain = obu.settings.key_chain
+        self._cross_checks = obu.settings.cross_check
         self._stranger_keys: dict[bytes | None, Beacon] = {}
         self._older_stranger_keys: dict[bytes | None, Beacon] = {}
         self._turn_keys_s = 0.0
         self._verified: list[Beacon] = []
         self._slots_kept = math.ceil(obu.beacon_lifetime_s / SLOT_S) + 2
 
+    def new_reception(self, frame: Frame, received_s: float, deadline_s: float) -> Beacon:
+        return Beacon(frame, received_s, deadline_s)
+
     # Algorithm 1: DoS-resilient beacon reception.
 
     def receive(self, now_s: float, beacon: Beacon) -> None:
         frame = beacon.frame
         key = frame.key
-        if not self.settings.key_chain:
+        if not self._uses_key_chain:
             return self.enqueue(now_s, beacon, discovered=True)
         if key is None:
             return self.obu.drop(now_s, beacon, Drop.WRONG_KEY)
@@ -94,8 +100,8 @@ class Facilitated(Scheme):
 
     # Algorithm 2: beacon verification.
 
-    def choose(self, now_s: float) -> Beacon | None:
-        beacon = (self.queue_check and self.take_check(now_s)) or self.queue_recv.take(now_s)
+    def choose(self, now_s: float) -> Reception | None:
+        beacon = self.take_check(now_s) or self.queue_recv.take(now_s)
         if beacon is not None:
             beacon.queue = NOT_QUEUED
         return beacon
@@ -150,10 +156,10 @@ class Facilitated(Scheme):
         if len(self.discovered) >= MAX_NEIGHBOURS:
             return
         neighbour = self.discovered[anchor.pcid] = Neighbour(first, self._slots_kept)
-        if not self.settings.key_chain:
+        if not self._uses_key_chain:
             return
         neighbour.hold(first)
-        others = [b for b in self.obu.held.values() if b.frame.pcid == anchor.pcid and b is not first]
+        others = [b for b in self.held.values() if b.frame.pcid == anchor.pcid and b is not first]
         for beacon in sorted(others, key=lambda beacon: beacon.frame.slot):
             frame = beacon.frame
             steps = anchor.slot - frame.slot
@@ -203,13 +209,13 @@ class Facilitated(Scheme):
         proven = [beacon]
         for carrier in proven:
             for slot, digest in carrier.frame.self_verifiers:
-                earlier: Beacon | None = obu.held.get(digest)
+                earlier = self.held.get(digest)
                 if earlier is None:
                     neighbour = self.discovered.get(pcid)
                     holder = neighbour and neighbour.holder(slot)
                     if holder and not holder.proven and holder.frame.digest != digest:
                         self._refuse(now_s, holder, Drop.DISOWNED)
-                        if holder.accepted and self.settings.cross_check:
+                        if holder.accepted and self._cross_checks:
                             self._to_check(holder)
                 elif not earlier.proven and earlier.signature is None:
                     if earlier.frame.pcid == pcid and earlier.frame.slot == slot:
@@ -226,12 +232,11 @@ class Facilitated(Scheme):
 
     def use_facilitators(self, now_s: float, carrier: Beacon) -> None:
         """The carrier is proven, or has only passed its MAC."""
-        obu, settings = self.obu, self.settings
-        frame = carrier.frame
+        obu, frame = self.obu, carrier.frame
         if frame.event_facilitators:
             self.await_events(now_s, frame)
         for pcid, slot, valid, digest in frame.coop_verifiers:
-            target: Beacon | None = obu.held.get(digest)
+            target = self.held.get(digest)
             if target is None or (target.signature is None and target.proven and valid):
                 continue
             if target.signature == valid or frame.pcid in obu.prl:
@@ -239,12 +244,12 @@ class Facilitated(Scheme):
             if target.frame.pcid != pcid or target.frame.slot != slot:
                 continue
             if target.signature is not None:
-                if settings.cross_check:
+                if self._cross_checks:
                     self._expose(now_s, carrier, target, "cross_check")
                 continue
             discovery = valid and pcid not in self.discovered
             acts = target.queue == IN_RECV and (discovery or carrier.proven)
-            if (acts or settings.cross_check) and (carrier, valid) not in target.claims:
+            if (acts or self._cross_checks) and (carrier, valid) not in target.claims:
                 target.claims += ((carrier, valid),)
             if self._disputed(target):
                 self._to_check(target)
@@ -272,13 +277,13 @@ class Facilitated(Scheme):
             self.await_events(now_s, beacon.frame)
 
     def _on_chain(self, beacon: Beacon) -> bool:
-        return beacon.chained or not self.settings.key_chain
+        return beacon.chained or not self._uses_key_chain
 
     # Cross-checking.
 
     def _disputed(self, beacon: Beacon) -> bool:
         """Whether its verifiers conflict, and only a signature check can tell who is wrong."""
-        if not beacon.claims or beacon.signature is not None or not self.settings.cross_check:
+        if not beacon.claims or beacon.signature is not None or not self._cross_checks:
             return False
         expected = True if beacon.proven else beacon.mac
         prl = self.obu.prl
@@ -347,7 +352,7 @@ class Facilitated(Scheme):
         self.queue_recv.tick(now_s)
         self.detector.tick(now_s)
         alive = [beacon for beacon in self._verified if beacon.deadline_s >= now_s]
-        self._verified = nlargest(self.settings.alpha, alive, key=lambda beacon: beacon.frame.generated_s)
+        self._verified = sorted(alive, key=_age)[: self.settings.alpha]
         while self.queue_check and self.queue_check[0].deadline_s < now_s:
             self.queue_check.popleft()
         for digest in [digest for digest, until_s in self.facilitators.items() if until_s < now_s]:
@@ -362,8 +367,12 @@ class Facilitated(Scheme):
             del self.discovered[pcid]
 
     def queues(self) -> dict[str, int]:
-        waiting = [beacon.queue for beacon in self.obu.held.values()]
+        waiting = [beacon.queue for beacon in self.held.values()]
         return {"recv": waiting.count(IN_RECV), "check": waiting.count(IN_CHECK), "events": len(self.events)}
+
+
+def _age(beacon: Beacon) -> float:
+    return -beacon.frame.generated_s
 
 
 def verifier_of(beacon: Beacon) -> CoopVerifier:

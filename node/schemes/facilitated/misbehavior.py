@@ -1,5 +1,7 @@
 """Misbehavior detection: the KRL, the local PRL, and evidence."""
 
+from typing import Final
+
 from ....protocol.drops import Drop
 from ....protocol.evidence import Verdict, accused_of, pack_evidence
 from ...observations import Method
@@ -7,7 +9,7 @@ from ...obu import Obu
 from ...reception import Reception
 from .state import Beacon
 
-MAX_LISTED = 4_096
+MAX_LISTED: Final = 4_096
 
 
 class Detector:

@@ -2,11 +2,12 @@
 
 from collections import deque
 from random import Random
+from typing import Final
 
 from ....protocol.timebase import SLOT_S
 from .state import IN_RECV, Beacon
 
-TIME_KEPT_A_TICK = 0.5
+TIME_KEPT_A_TICK: Final = 0.5
 """time_D and time_ND fade, or a long quiet spell would starve one side when a flood starts."""
 
 

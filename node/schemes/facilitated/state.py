@@ -3,12 +3,11 @@
 from typing import Final
 
 from ....protocol.frames import Frame
-from ...observations import PENDING
-from ...reception import NOBODY, Reception
+from ...reception import Reception
 
-MAX_WALK_SLOTS = 50
+MAX_WALK_SLOTS: Final = 50
 """The longest hash walk that a frame can buy. A neighbour silent for longer must be discovered again."""
-MAX_NEIGHBOURS = 4_096
+MAX_NEIGHBOURS: Final = 4_096
 
 NOT_QUEUED: Final = 0
 IN_RECV: Final = 1
@@ -19,19 +18,11 @@ class Beacon(Reception):
     """A received beacon with its verifier set, Ver."""
 
     __slots__ = (
-        *("chained", "claims", "for_discovery", "mac", "proven", "proven_by", "queue", "sampled", "signature"),
-    )
+        "chained", "claims", "for_discovery", "mac", "proven", "proven_by", "queue", "sampled", "signature",
+    )  # fmt: skip
 
     def __init__(self, frame: Frame, received_s: float, deadline_s: float) -> None:
-        # Reception's fields are set here too: a second call for each frame of a flood is worth saving.
-        self.frame = frame
-        self.received_s = received_s
-        self.deadline_s = deadline_s
-        self.outcome = PENDING
-        self.accepted = False
-        self.decided_s = 0.0
-        self.voucher = NOBODY
-
+        Reception.__init__(self, frame, received_s, deadline_s)
         self.queue: int = NOT_QUEUED
         self.chained = False
         """Its key is on a discovered neighbour's chain, and it was the first in its slot."""

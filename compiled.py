@@ -1,0 +1,65 @@
+"""Uses the compiled form of the hot modules, but only while it matches their source.
+
+setup.py compiles them with mypyc into `_compiled`. After an edit, or without a C compiler, or with
+V2XLAB_PURE=1, the same source runs as plain Python, and gives the same figures more slowly.
+"""
+
+import hashlib
+import os
+import sys
+from collections.abc import Sequence
+from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleSpec
+from importlib.util import spec_from_file_location
+from pathlib import Path
+
+ROOT = Path(__file__).parent
+FOLDER = "_compiled"
+STAMP = "stamp"
+LIBRARY = "v2xlab_hot"
+HOT_MODULES = (
+    *("protocol.building", "protocol.certificates", "protocol.frames", "protocol.keychain"),
+    *("protocol.timebase", "protocol.trust"),
+    *(
+        "node.obu",
+        "node.reception",
+        "node.scheme",
+        "node.track",
+        "node.schemes.baselines",
+        "node.schemes.tesla",
+    ),
+    *("node.schemes.facilitated.algorithms", "node.schemes.facilitated.misbehavior"),
+    *("node.schemes.facilitated.queues", "node.schemes.facilitated.state"),
+    *("node.schemes.adaptive.lanes", "node.schemes.adaptive.ranking", "node.schemes.adaptive.scheme"),
+    *("attacker.flooder", "attacker.forge"),
+    *("orchestrator.radio.base", "orchestrator.radio.contention", "orchestrator.radio.disc"),
+)
+
+
+def source_stamp() -> str:
+    """Covers the modules that the hot ones import too, since their constants are compiled in."""
+    folders = ("protocol", "node", "node/schemes", "node/schemes/*", "attacker", "orchestrator/radio")
+    digest = hashlib.sha256(repr((HOT_MODULES, EXTENSION_SUFFIXES[0])).encode())
+    for path in sorted(path for folder in folders for path in ROOT.glob(f"{folder}/[a-z]*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def is_current(folder: Path) -> bool:
+    stamp = folder / STAMP
+    return stamp.is_file() and stamp.read_text() == source_stamp()
+
+
+class _Finder:
+    @staticmethod
+    def find_spec(name: str, _path: Sequence[str] | None = None, _target: object = None) -> ModuleSpec | None:
+        if name != f"{LIBRARY}__mypyc" and not (name.startswith("v2xlab.") and name[7:] in HOT_MODULES):
+            return None
+        path = str(ROOT / FOLDER / f"{name}{EXTENSION_SUFFIXES[0]}")
+        return spec_from_file_location(name, path, loader=ExtensionFileLoader(name, path))
+
+
+def use_if_current() -> bool:
+    if os.environ.get("V2XLAB_PURE") == "1" or not is_current(ROOT / FOLDER):
+        return False
+    sys.meta_path.insert(0, _Finder())
+    return True
