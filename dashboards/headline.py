@@ -55,7 +55,7 @@ _EVENTS = (
 )
 _MISBEHAVIOR = (
     Headline("misbehavior.affected_max", "Affected beacons, worst pair", count),
-    Headline("misbehavior.detected", "Liars detected", count),
+    Headline("misbehavior.detected", "Insiders detected", count),
     Headline("misbehavior.revoked", "Vehicles revoked", count),
     Headline("misbehavior.honest_accused", "Honest vehicles accused", count),
 )

@@ -65,7 +65,7 @@ def _attack() -> Iterable[Part]:
         "Processor share",
         "What the modelled processor verifies. The rest is idle time.",
         "percentunit",
-        {"{{work}}": each_receiver("busy_seconds_total")},
+        {"{{work}}": share(rate("busy_seconds_total"), rate("sampled_seconds_total"))},
         stacked=True,
     )
     yield chart(
@@ -95,7 +95,7 @@ def _attack() -> Iterable[Part]:
 def _accountability() -> Iterable[Part]:
     yield dashboard.Row("Insiders")
     yield figure("Liars", last("liars"))
-    yield figure("Liars detected", last("detected"))
+    yield figure("Insiders detected", last("detected"))
     yield figure("Vehicles revoked", last("revoked"))
     yield figure("Honest vehicles accused", last("honest_accused"))
     yield figure("Affected beacons", last("affected_beacons_total"))

@@ -24,6 +24,7 @@ _COUNTERS = (
     ("bogus_beacons_accepted", "figures.beacons.bogus_accepted", "Bogus beacons accepted", None),
     ("drops", "figures.beacons.drops", "Frames dropped, honest or not", "reason"),
     ("busy_seconds", "busy_s", "Modelled processor time at measured receivers", "work"),
+    ("sampled_seconds", "sampled_s", "Receivers' time over which the processor time was taken", None),
     ("events_received", "figures.events.received", "Distinct events received", None),
     ("events_accepted", "figures.events.accepted", "Distinct events verified", None),
     ("bogus_events_accepted", "figures.events.bogus_accepted", "Bogus events accepted", None),
@@ -50,10 +51,6 @@ _GAUGES = (
     ("dead_stations", "health.dead_stations", "Stations that ended unasked", None),
     ("redis_backlog", "health.redis_backlog", "Batches waiting in Redis", None),
     ("faithful", "health.faithful", "1 while the host keeps up with the experiment", None),
-)
-_GAUGES_MS = (
-    ("event_wait_mean_seconds", "figures.events.wait_ms_mean", "From generation to verification, so far"),
-    ("beacon_wait_p99_seconds", "figures.beacons.wait_ms_p99", "99th percentile of waiting, so far"),
 )
 
 
@@ -90,9 +87,9 @@ def metrics_of(snapshot: Snapshot, run: str) -> Iterator[Metric]:
     for kind, rows in ((CounterMetricFamily, _COUNTERS), (GaugeMetricFamily, _GAUGES)):
         for name, path, text, label in rows:
             yield _family(kind, run, name, lookup(snapshot, path), text, label)
-    for name, path, text in _GAUGES_MS:
-        value_ms = lookup(snapshot, path)
-        yield _family(GaugeMetricFamily, run, name, None if value_ms is None else value_ms / 1000, text)
+    wait_ms = lookup(snapshot, "figures.events.wait_ms_mean")
+    wait_s = None if wait_ms is None else wait_ms / 1000
+    yield _family(GaugeMetricFamily, run, "event_wait_mean_seconds", wait_s, "Generation to verification")
 
     roles: dict[str, int] = {}
     for station in snapshot["stations"]:

@@ -44,18 +44,20 @@ class History:
 
     def __init__(self) -> None:
         self.points: tuple[dict[str, float | None], ...] = ()
-        self._time_s = 0.0
+        self._until_s = 0.0
         self._totals = _Totals()
 
     def add(self, snapshot: Snapshot) -> None:
         step_s = max(1.0, snapshot["duration_s"] / MAX_POINTS)
-        if snapshot["now_s"] // step_s <= self._time_s // step_s:
+        # Beacons are counted when their lifetime ends, so the totals trail the clock.
+        since_s, until_s = self._until_s, snapshot["counted_s"]
+        if until_s // step_s <= since_s // step_s:
             return
         totals = _totals(snapshot)
         new = _Totals(*(after - before for after, before in zip(totals, self._totals, strict=True)))
-        self._time_s, self._totals = snapshot["now_s"], totals
+        self._until_s, self._totals = until_s, totals
         point = {
-            "time_s": self._time_s,
+            "time_s": (since_s + until_s) / 2,
             "honest_hz": _ratio(new.honest, new.receiver_s),
             "bogus_hz": _ratio(new.bogus, new.receiver_s),
             "expired_ratio": _ratio(new.expired, new.accepted + new.expired),

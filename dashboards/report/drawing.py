@@ -65,8 +65,8 @@ class Trace(NamedTuple):
     def look(self) -> dict[str, Any]:
         return {"color": self.colour, "linestyle": DASHES[self.place % len(DASHES)]}
 
-    def label(self, width: int) -> str:
-        return textwrap.fill(self.run.label, width, max_lines=3, placeholder="…")
+    def label(self, width: int, lines: int = 3) -> str:
+        return textwrap.fill(self.run.label, width, max_lines=lines, placeholder="…")
 
 
 def _frame(x_label: str, y_label: str, height_in: float = HEIGHT_IN) -> tuple[Figure, Axes]:
@@ -79,10 +79,10 @@ def _legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     if not entries:
         return
     handles, labels = zip(*entries, strict=True)
-    columns = max(1, 70 // (max(map(len, labels)) + 8))
-    rows = math.ceil(len(labels) / columns) + sum(label.count("\n") for label in labels)
-    figure.set_figheight(figure.get_figheight() + 0.16 * rows)
-    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    rows = math.ceil(len(labels) / max(1, 70 // (max(map(len, labels)) + 8)))
+    lines = rows + sum(label.count("\n") for label in labels)
+    figure.set_figheight(figure.get_figheight() + 0.16 * lines)
+    figure.legend(handles, labels, loc="outside upper center", ncols=math.ceil(len(labels) / rows))
 
 
 def _run_entries(traces: Sequence[Trace]) -> list[tuple[Artist, str]]:
@@ -140,22 +140,24 @@ def cdf(traces: Sequence[Trace], column: str, x_label: str, y_label: str, linear
 
 
 def shares(traces: Sequence[Trace], x_label: str, parts: Mapping[str, str]) -> Figure:
-    figure, axes = _frame(x_label, "", height_in=0.65 + 0.35 * len(traces))
+    figure, axes = _frame(x_label, "", height_in=0.65 + 0.4 * len(traces))
     rows, left, entries = range(len(traces)), np.zeros(len(traces)), []
     for (name, label), fill, hatch in zip(parts.items(), FILLS, HATCHES, strict=False):
         widths = np.array([trace.columns[name][0] for trace in traces])
         if not widths.any():
             continue
-        bars = axes.barh(rows, widths, 0.65, left, color=fill, hatch=hatch, edgecolor="white", linewidth=0.5)
+        bars = axes.barh(rows, widths, 0.5, left, color=fill, hatch=hatch, edgecolor="white", linewidth=0.5)
         for row, middle, width in zip(rows, left + widths / 2, widths, strict=True):
             if width >= 0.08:
                 box = {"facecolor": fill, "linewidth": 0, "pad": 1}
                 axes.text(middle, row, f"{100 * width:.0f}", ha="center", va="center", size=8, bbox=box)
         entries.append((bars[0], label))
         left += widths
-    axes.set_yticks(rows, ["" if trace.alone else trace.label(20) for trace in traces])
-    axes.tick_params(axis="y", length=0)
-    axes.set(xlim=(0, 1), ylim=(len(traces) - 0.5, -0.5))
+    for row, trace in enumerate(traces):
+        if not trace.alone:
+            axes.text(0, row - 0.28, trace.label(64, lines=1), va="bottom", size=8, in_layout=False)
+    axes.spines["left"].set_visible(False)
+    axes.set(xlim=(0, 1), ylim=(len(traces) - 0.6, -0.65), yticks=[])
     axes.xaxis.set_major_formatter(PercentFormatter(1, symbol=""))
     _legend(figure, entries)
     return figure
@@ -182,10 +184,10 @@ def loss_maps(traces: Sequence[Trace]) -> Figure:
     """One map for each run, on one colour scale."""
     across = min(len(traces), 2 if len(traces) == 4 else 3)
     down = math.ceil(len(traces) / across)
-    size_in = (COLUMN_IN, 2.8) if across == 1 else (2 * COLUMN_IN, (6 / across) * down + 0.2)
+    size_in = (COLUMN_IN, 2.8) if across == 1 else (2 * COLUMN_IN, (5.4 / across) * down + 0.2)
     figure = Figure(figsize=size_in, layout="compressed")
     highest = max(trace.columns["expired_ratio"].max() for trace in traces)
-    colours = ScalarMappable(Normalize(0, max(highest, 0.01)), "viridis_r")
+    colours = ScalarMappable(Normalize(0, max(highest, 0.01)), "YlGnBu")
     corners = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
     entries = []
     for number, trace in enumerate(traces, start=1):
@@ -194,15 +196,15 @@ def loss_maps(traces: Sequence[Trace]) -> Figure:
         centres = np.column_stack([trace.columns["x_m"], trace.columns["y_m"]])
         squares = list(centres[:, None, :] + corners * cell_m)
         fills = colours.to_rgba(trace.columns["expired_ratio"])
-        axes.add_collection(PolyCollection(squares, facecolors=fills, edgecolors="face", linewidths=0.2))
+        axes.add_collection(PolyCollection(squares, facecolors=fills, edgecolors="#999999", linewidths=0.25))
         places = np.column_stack(series.flooders(trace.run))
         low, high = centres.min(axis=0), centres.max(axis=0)
         # Only flooders that can reach a measured receiver are worth the room.
-        places = places[np.hypot(*(places - places.clip(low, high)).T) <= trace.run.setting("radio.range_m")]
-        if len(places):
+        near = np.hypot(*(places - places.clip(low, high)).T) <= trace.run.setting("radio.range_m")
+        if near.any():
             (marker,) = axes.plot(*places.T, "^", color=COLOURS[1], markeredgecolor="white", mew=0.5, ms=6)
             entries = [(marker, "flooder")]
-        shown = np.vstack([centres, places])
+        shown = np.vstack([centres, places[near]])
         middle, half_m = (shown.min(axis=0) + shown.max(axis=0)) / 2, np.ptp(shown, axis=0).max() / 2 + cell_m
         axes.set(xlim=(middle[0] - half_m, middle[0] + half_m), ylim=(middle[1] - half_m, middle[1] + half_m))
         axes.locator_params(nbins=4)

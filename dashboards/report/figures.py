@@ -57,7 +57,8 @@ CHARTS = (
     _over_time(
         "arrivals",
         "Load",
-        "Beacon frames that reach one measured receiver, after the radio's losses.",
+        "Beacon frames that reach one measured receiver, after the radio's losses. "
+        "Insiders' well-signed beacons are in neither line.",
         "Beacons a second",
         honest_hz="honest",
         bogus_hz="bogus",

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -10,6 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from ..headline import lookup
+
+_NEEDED = {"duration_s": Real, "mobility.result_region_m": Real, "radio.range_m": Real}
+
+
+class UnusableResults(ValueError):
+    """A results folder has been edited so that no report can be made of it."""
 
 
 class Results(Protocol):
@@ -79,15 +86,25 @@ def setting_text(value: Any) -> str:
 
 def name_runs(results: Sequence[Results]) -> list[Run]:
     """Call runs by the least that tells them apart: a setting or two, else names, else folders."""
+    for each in results:
+        for path, kind in _NEEDED.items():
+            if not isinstance(lookup(each.settings, path), kind):
+                raise UnusableResults(f"{each.folder / 'experiment.yaml'} has no usable {path}.")
     settings = side_by_side([each.settings for each in results])
-    names = [str(name) for name in settings.pop("name")]
+    settings["runtime"] = [lookup(each.summary, "run.runtime") for each in results]
+    names = [str(lookup(each.settings, "name")) for each in results]
+    settings.pop("name", None)
     scheme_first = sorted(settings, key=lambda path: path != "scheme.name")
     varied = {path: settings[path] for path in scheme_first if differs(settings[path])}
 
     def describe(path: str, value: Any) -> str:
         # A plug-in or a trace is an absolute path, which is too long for a legend.
         text = setting_text(value).rpartition("/")[2]
-        return text if path == "scheme.name" else f"{path} = {text}"
+        if path in ("scheme.name", "runtime"):
+            return text
+        key = path.rpartition(".")[2]
+        ambiguous = sum(other.rpartition(".")[2] == key for other in settings) > 1
+        return f"{path if ambiguous else key} = {text}"
 
     by_settings = [
         ", ".join(describe(path, values[index]) for path, values in varied.items())

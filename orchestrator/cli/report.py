@@ -19,7 +19,7 @@ def report(
     ] = None,
 ) -> None:
     """Write report.html and its figures for one run, or compare several side by side."""
-    from ...dashboards.report import write_report
+    from ...dashboards.report import UnusableResults, write_report
     from ..results import open_results
 
     results = [open_results(folder) for folder in folders]
@@ -27,6 +27,8 @@ def report(
         out = folders[0] if len(folders) == 1 else folders[0].resolve().parent / "comparison"
     try:
         page = write_report(results, out)
+    except UnusableResults as error:
+        raise InputError(str(error)) from None
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         problem = f"Cannot write in {error.filename}: {error.strerror}." if error.errno else error
         raise InputError(f"{problem} Choose another folder with --out.") from None

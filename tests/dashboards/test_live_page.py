@@ -13,8 +13,6 @@ from playwright.sync_api import expect
 
 from v2xlab.dashboards.live import open_live
 
-expect.set_options(timeout=30_000)
-
 
 @pytest.fixture
 def live():

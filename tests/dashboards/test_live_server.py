@@ -1,6 +1,7 @@
 """The live server's feed and metrics, on made-up snapshots."""
 
 import json
+import re
 import socket
 import threading
 from contextlib import closing
@@ -9,6 +10,7 @@ from urllib.request import urlopen
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+from support.tools import ROOT
 
 from v2xlab.dashboards.live import open_live, server
 from v2xlab.dashboards.live.exposition import MAX_LABEL_VALUES
@@ -92,17 +94,26 @@ def test_a_chart_point_covers_only_its_own_second(made_up_snapshot):
     history, later = History(), made_up_snapshot(2.0, receiver_s=30.0, wait_sum_s=55.0)
     later["arrivals"] |= {"honest": 2000, "replay": 100}
     later["figures"]["beacons"] |= {"accepted": 1400, "expired": 600}
-    for snapshot in (made_up_snapshot(1.0), made_up_snapshot(1.5), later, later | {"now_s": 3.0}):
+    for snapshot in (made_up_snapshot(1.0), made_up_snapshot(1.5), later, later | {"counted_s": 3.0}):
         history.add(snapshot)
     shown = [
         [point[key] for key in ("honest_hz", "bogus_hz", "expired_ratio", "wait_ms")]
         for point in history.points
     ]
     assert shown == [[100, 300, 0.1, 50], [50, 5, 0.5, 20], [None] * 4]
+    assert [point["time_s"] for point in history.points] == [0.5, 1.5, 2.5]
 
 
 def test_a_long_run_has_no_more_points_than_a_chart_can_show(made_up_snapshot):
     history, snapshot = History(), made_up_snapshot(duration_s=3000.0)
     for second in range(3001):
-        history.add(snapshot | {"now_s": second})
+        history.add(snapshot | {"counted_s": second})
     assert len(history.points) == MAX_POINTS
+
+
+def test_the_manual_lists_every_metric(live, made_up_snapshot):
+    live.update(made_up_snapshot())
+    with urlopen(f"{live.url}metrics") as response:
+        names = re.findall(r"^# TYPE v2xlab_(\w+)", response.read().decode(), re.MULTILINE)
+    manual = (ROOT / "docs/dashboards.md").read_text(encoding="utf-8")
+    assert names and [name for name in names if f"`{name}`" not in manual] == []

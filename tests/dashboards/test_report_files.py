@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from v2xlab.dashboards.headline import percent
-from v2xlab.dashboards.report import series, write_report
+from v2xlab.dashboards.report import UnusableResults, series, write_report
 from v2xlab.dashboards.report.figures import plain_cell
 from v2xlab.dashboards.report.runs import Run, name_runs
 
@@ -75,9 +75,21 @@ def test_runs_are_called_by_what_tells_them_apart(made_up_results):
     assert labels(run()) == ["town"]
     assert labels(run(scheme="fcfs"), run(scheme="/home/mine.py:Mine")) == ["fcfs", "mine.py:Mine"]
     assert labels(run(scheme="fcfs"), run(seed=2)) == ["fcfs, seed = 1", "facilitated, seed = 2"]
+    slow, quick = (
+        {"obu": {"tau_ms": tau, "beacon_hz": 10}, "flooders": {"beacon_hz": 1000 / tau}} for tau in (4, 2)
+    )
+    assert labels(run(**slow), run(**quick))[0] == "tau_ms = 4, flooders.beacon_hz = 250"
     assert labels(run("a", "fcfs"), run("b", seed=2, duration_s=9)) == ["a", "b"]
     assert labels(run(folder="monday"), run(folder="friday")) == ["monday", "friday"]
     assert labels(run(), run()) == ["1: run", "2: run"]
+    in_containers = run()
+    in_containers.summary["run"]["runtime"] = "containers"
+    assert labels(run(), in_containers) == ["simulator", "containers"]
+
+
+def test_settings_that_were_cut_short_are_named(made_up_results, tmp_path):
+    with pytest.raises(UnusableResults, match=r"experiment\.yaml has no usable radio\.range_m"):
+        write_report([made_up_results(radio=None)], tmp_path)
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", " =1+1", "\tx", "\rx"])

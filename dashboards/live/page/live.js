@@ -64,8 +64,8 @@ function showStation() {
   fill("queues", Object.entries(station.queues), ([name, depth]) =>
     element("div", element("dt", `Queue: ${name}`), element("dd", String(depth))),
   );
-  byId("neighbour-count").textContent = station.role === "flooder" ? "" : `Neighbours: ${station.neighbours.length}`;
-  fill("neighbours", station.neighbours, (id) => {
+  byId("neighbour-count").textContent = station.role !== "honest" ? "" : `Verified neighbours: ${station.neighbours.length}`;
+  fill("neighbours", [...station.neighbours].sort(), (id) => {
     const button = element("button", id);
     button.addEventListener("click", () => select(keyOf({ id })));
     return button;

@@ -17,7 +17,7 @@ function symbolOf(station) {
   if (station.role === "flooder") return "flooder";
   if (station.revoked) return "revoked";
   if (station.role !== "honest") return station.caught ? "caught" : "insider";
-  return station.lost_ratio === null ? "unmeasured" : "measured";
+  return station.lost_ratio === null ? "silent" : "honest";
 }
 
 function circle(pen, x, y, radius) {
@@ -45,7 +45,7 @@ function drawSymbol(pen, symbol, x, y, lostRatio) {
   } else if (symbol === "insider" || symbol === "caught") {
     polygon([0, -6], [6, 0], [0, 6], [-6, 0]);
     [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [symbol === "caught" ? "#a8327d" : "#fff", "#a8327d", 2];
-  } else if (symbol === "unmeasured") {
+  } else if (symbol === "silent") {
     circle(pen, x, y, 3);
     pen.fillStyle = pen.strokeStyle = "#a9b2bc";
   } else {
@@ -98,7 +98,9 @@ export class CityMap {
     const now = performance.now();
     const before = this.#dots;
     this.#dots = new Map();
-    for (const station of state.stations) {
+    // Attackers come last, so that they are drawn over a crowd.
+    const isAttacker = ({ role }) => Number(role !== "honest");
+    for (const station of [...state.stations].sort((a, b) => isAttacker(a) - isAttacker(b))) {
       const key = keyOf(station);
       const from = before.get(key)?.at ?? [station.x_m, station.y_m];
       this.#dots.set(key, { station, from, at: from, px: before.get(key)?.px });

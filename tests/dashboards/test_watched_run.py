@@ -1,0 +1,165 @@
+"""One real run from start to report, watched by a real Prometheus and a real browser."""
+
+import csv
+import math
+import subprocess
+import sys
+
+import pytest
+from playwright.sync_api import expect
+
+from v2xlab.dashboards.headline import lookup
+from v2xlab.orchestrator.experiment.loading import with_overrides
+from v2xlab.orchestrator.run import run_experiment
+
+CONTAINERS_ROW = "Containers (empty for a simulator run)"
+# Panel title, summary key, and the summary's units in one of the panel's.
+TOTALS = (
+    ("Experiment time", "run.simulated_s", 1),
+    ("Honest beacons expired", "beacons.expired_ratio", 1),
+    ("Mean waiting time", "beacons.wait_ms_mean", 1000),
+    ("Discovered within 0.5 s", "discovery.within_500ms_ratio", 1),
+    ("Honest beacons received", "beacons.received", 1),
+    ("Bogus beacons accepted", "beacons.bogus_accepted", 1),
+    ("Liars", "misbehavior.liars", 1),
+    ("Insiders detected", "misbehavior.detected", 1),
+    ("Vehicles revoked", "misbehavior.revoked", 1),
+    ("Honest vehicles accused", "misbehavior.honest_accused", 1),
+    ("Affected beacons", "misbehavior.affected_total", 1),
+    ("Affected beacons, worst pair", "misbehavior.affected_max", 1),
+    ("Events received", "events.received", 1),
+    ("Events accepted", "events.accepted_ratio", 1),
+    ("Mean event waiting", "events.wait_ms_mean", 1000),
+    ("Bogus events accepted", "events.bogus_accepted", 1),
+)
+
+
+class Viewer:
+    """A watcher that looks at the page halfway through the run."""
+
+    def __init__(self, page):
+        self.page, self.looked = page, False
+
+    def update(self, snapshot):
+        if snapshot["now_s"] == 3:
+            expect(self.page.locator("#clock")).to_have_text("3.0 of 6.0 s")
+            expect(self.page.locator("#status")).to_have_text("Running")
+            check_headlines(self.page, snapshot["figures"], at_least=6)
+            self.looked = True
+
+    def close(self):
+        pass
+
+
+def check_headlines(page, summary, at_least=12):
+    """Each figure on the page, read back as a number, is the summary's to the digits shown."""
+    shown = page.locator("[data-figure]").all()
+    assert len(shown) >= at_least
+    for cell in shown:
+        digits, _, unit = cell.inner_text().replace(",", "").partition(" ")
+        expected = lookup(summary, cell.get_attribute("data-figure")) * (100 if unit == "%" else 1)
+        assert abs(float(digits) - expected) <= 0.5001 * 10 ** -len(digits.partition(".")[2])
+
+
+def check_panels_have_data(prometheus, panels):
+    for panel in panels:
+        for target in panel["targets"]:
+            values = [value for series in prometheus.values(target) for value in series]
+            assert values and all(map(math.isfinite, values)), (panel["title"], target["expr"])
+            if panel["fieldConfig"]["defaults"]["unit"] == "percentunit":
+                # A check is charged whole when it starts, so a full processor can be a little over.
+                assert 0 <= min(values) <= max(values) <= 1.05, panel["title"]
+
+
+def check_totals(prometheus, panels, summary):
+    figures = {panel["title"]: panel for row in panels.values() for panel in row if panel["type"] == "stat"}
+    for title, key, factor in TOTALS:
+        ((value,),) = prometheus.values(figures[title]["targets"][0])
+        assert value * factor == pytest.approx(lookup(summary, key)), title
+
+    def by_label(metric, label):
+        series = prometheus.has(f"last_over_time(v2xlab_{metric}[15m])")
+        return {each["metric"][label]: float(each["value"][1]) for each in series}
+
+    beacons = summary["beacons"]
+    assert by_label("drops_total", "reason") == beacons["drops"]
+    assert by_label("beacons_accepted_total", "method") == pytest.approx(
+        {method: share * beacons["accepted"] for method, share in beacons["by_method"].items()}
+    )
+    assert by_label("run_info", "name") == {summary["name"]: 1}
+
+
+def check_figure_data(folder, summary):
+    def column(figure, name):
+        with (folder / "figures" / f"{figure}.csv").open(newline="") as file:
+            return [float(row[name]) for row in csv.DictReader(file)]
+
+    def curve(figure, name):
+        return list(zip(column(figure, name), column(figure, "cumulative_ratio"), strict=True))
+
+    quick = max(share for delay_s, share in curve("discovery_cdf", "delay_s") if delay_s <= 0.5)
+    assert quick == pytest.approx(summary["discovery"]["within_500ms_ratio"])
+    p99_ms = min(wait_ms for wait_ms, share in curve("waiting_cdf", "wait_ms") if share >= 0.99)
+    assert p99_ms == pytest.approx(summary["beacons"]["wait_ms_p99"])
+    assert curve("events_cdf", "wait_ms")[-1][1] == pytest.approx(summary["events"]["accepted_ratio"])
+    for name in ("received", "expired"):
+        assert sum(column("loss_map", name)) == summary["beacons"][name]
+    affected = sum(
+        map(math.prod, zip(column("affected", "affected"), column("affected", "pairs"), strict=True))
+    )
+    assert affected == summary["misbehavior"]["affected_total"] > 0
+
+
+def test_the_page_the_panels_and_the_report_all_agree_with_the_summary(
+    eventful_experiment, scraped_live, panels, page, tmp_path
+):
+    live, prometheus = scraped_live
+    page.goto(live.url)
+    viewer = Viewer(page)
+    summary = run_experiment(eventful_experiment, tmp_path, watchers=[live, prometheus, viewer]).summary
+
+    assert viewer.looked
+    expect(page.locator("#status")).to_have_text("Finished")
+    expect(page.locator("#name")).to_have_text(summary["name"])
+    check_headlines(page, summary)
+    assert page.locator("#marks li").count() - 2 == summary["misbehavior"]["revoked"] > 0
+    assert all(url.startswith(live.url) for url in page.requested)
+
+    # The orchestrator has gone by now, as it will have when someone reads the dashboards afterwards.
+    prometheus.wait_for("up == 0")
+    for row in panels.keys() - {CONTAINERS_ROW}:
+        check_panels_have_data(prometheus, panels[row])
+    check_totals(prometheus, panels, summary)
+
+    page.requested.clear()
+    page.goto(report := (tmp_path / "report.html").as_uri())
+    expect(page.locator("h1")).to_have_text(summary["name"])
+    check_headlines(page, summary)
+    assert page.locator("#left-out").count() == 0
+    assert page.evaluate("document.images.length > 5 && [...document.images].every(i => i.naturalWidth)")
+    assert [url for url in page.requested if not url.startswith("data:")] == [report]
+    assert page.problems == []
+    check_figure_data(tmp_path, summary)
+
+
+def test_the_command_compares_runs_and_spares_other_files(eventful_experiment, tmp_path):
+    def report(*arguments):
+        command = [sys.executable, "-c", "from v2xlab.orchestrator.cli.main import main; main()", "report"]
+        return subprocess.run([*command, *arguments], cwd=tmp_path, capture_output=True, text=True)
+
+    expired = {}
+    for scheme in ("fcfs", "facilitated"):
+        experiment = with_overrides(eventful_experiment, {"scheme.name": scheme, "duration_s": 3})
+        summary = run_experiment(experiment, tmp_path / scheme, report=False).summary
+        expired[scheme] = summary["beacons"]["expired_ratio"]
+
+    done = report("fcfs", "facilitated")
+    assert done.returncode == 0 and done.stdout.strip().endswith("comparison/report.html")
+    with (tmp_path / "comparison/figures/headline.csv").open(newline="") as file:
+        assert {row["run"]: float(row["beacons.expired_ratio"]) for row in csv.DictReader(file)} == expired
+
+    (tmp_path / "report.html").write_text("my own")
+    for arguments, words in ((["fcfs", "--out", "."], "left alone"), (["fcfs", "nowhere"], "no results")):
+        refused = report(*arguments)
+        assert refused.returncode == 2 and words in refused.stderr and "Traceback" not in refused.stderr
+    assert (tmp_path / "report.html").read_text() == "my own"
