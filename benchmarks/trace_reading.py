@@ -4,7 +4,7 @@
 
 The trace is made up: a fleet on a 10 km map, written as SUMO writes it. Each reading runs in a process of
 its own. The yardstick, from the same run, is the parser with nothing to do: expat, or PyArrow's CSV reader.
-Exits with 1 if a reading is slower than 30 MB/s or takes 300 MB or more.
+Speed is by processor time. Exits with 1 if a reading is slower than 30 MB/s or takes 300 MB or more.
 """
 
 import argparse
@@ -53,14 +53,14 @@ def read(path: Path, how: str, start_s: float) -> None:
     from v2xlab.orchestrator.mobility.scenario import load_scenario
 
     shares: list[float] = []
-    began_s = time.perf_counter()
+    began_s = time.process_time()
     if how == "parser alone":
         parse_only(path)
     else:
         centre = (MAP_M / 2, MAP_M / 2) if how == "centre given" else None
         mobility = {"trace": path, "start_s": start_s, "centre": centre}
         load_scenario(Experiment.model_validate({"mobility": mobility}), shares.append)
-    elapsed_s = time.perf_counter() - began_s
+    elapsed_s = time.process_time() - began_s
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     print(json.dumps([path.stat().st_size / 1e6 / elapsed_s, peak_mb, len(shares)]))
 

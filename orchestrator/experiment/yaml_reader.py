@@ -129,6 +129,7 @@ class _Parser:
 
     def _mapping(self, parent: KeyPath) -> dict[str, Any]:
         own: dict[str, Any] = {}
+        merged = []
         while not isinstance(event := self._next(), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(parent, "a key must be plain text")
@@ -137,9 +138,12 @@ class _Parser:
             if name in own:
                 raise self._error(key, f"this key is repeated; it is already set on line {self._lines[key]}")
             self._lines[key] = self._line
-            own[name] = self._value(self._next(), key)
-        merged = own.pop("<<", [])
-        for defaults in merged if isinstance(merged, list) else [merged]:
+            value = self._value(self._next(), key)
+            if name == "<<" and not event.style:
+                merged += value if isinstance(value, list) else [value]
+            else:
+                own[name] = value
+        for defaults in merged:
             if not isinstance(defaults, dict):
                 raise self._error(parent, "<< takes a mapping or a list of mappings")
             own = defaults | own

@@ -1,5 +1,6 @@
 """The columns of a trace in CSV or Parquet, under each of the names that SUMO gives them."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -17,6 +18,8 @@ Table = tuple[np.ndarray, dict[str, pa.Array]]
 
 _OF_AN_ELEMENT = ("id", *NUMBERS, "type", "lane", "edge", "tag")
 _PASSENGER_TYPES = pa.array(["DEFAULT_PEDTYPE", "DEFAULT_CONTAINERTYPE"])
+_MIXED = "mixed"
+"""Present if the header itself says that there are persons or containers."""
 _ROWS_TO_FIND_A_LANE = 200_000
 
 
@@ -46,7 +49,16 @@ def checked_columns(source: Source, header: Sequence[str], line: int | None) -> 
     for name, places in found.items():
         if len(places) > 1:
             raise source.error(f"has {len(places)} columns for {name}; keep one", line)
-    return {name: places[0] for name, places in found.items()}
+    columns = {name: places[0] for name, places in found.items()}
+    if re.search("person|container", header[columns["id"]], re.IGNORECASE):
+        if not columns.keys() & {"lane", "tag"}:
+            raise source.error(
+                "holds persons or containers, and no column tells them from vehicles. Add lane to "
+                "--fcd-output.attributes, or set --person-fcd-output to write them elsewhere",
+                line,
+            )
+        columns[_MIXED] = columns["id"]
+    return columns
 
 
 def rows_of(source: Source, tables: Iterable[Table]) -> Iterator[Rows]:
@@ -57,9 +69,9 @@ def rows_of(source: Source, tables: Iterable[Table]) -> Iterator[Rows]:
     has_lanes = False
     for lines, columns in tables:
         seen.append((lines, columns))
-        if "lane" not in columns or "edge" not in columns:
+        if "lane" not in columns:
             break
-        has_lanes = bool(_is_set(columns["lane"]).any())
+        has_lanes = _MIXED in columns or bool(_is_set(columns["lane"]).any())
         if has_lanes or sum(len(lines) for lines, _ in seen) > _ROWS_TO_FIND_A_LANE:
             break
     for part in (seen, tables):
@@ -75,7 +87,7 @@ def _convert(values: ValueReader, lines: np.ndarray, columns: dict[str, pa.Array
     if "tag" in columns:
         other |= ~_is_in(columns["tag"], pa.array(["vehicle"]))
     elif has_lanes:
-        other |= ~_is_set(columns["lane"]) & _is_set(columns["edge"])
+        other |= ~_is_set(columns["lane"]) & (_is_set(columns["edge"]) if "edge" in columns else True)
     if "type" in columns:
         other |= _is_in(columns["type"], _PASSENGER_TYPES)
     other &= named

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from ..experiment.clock import seconds_of
 from .columns import NUMBERS, REQUIRED, Table, checked_columns, find_columns, rows_of
 from .rows import Rows
 from .source import MAX_LINE_BYTES, Source
@@ -29,6 +30,7 @@ class _CsvReader:
         """The number of the first line that is not yet parsed."""
         self._separator = ""
         self._width = 0
+        self._spills = False
         self._places: dict[str, int] = {}
 
     def tables(self) -> Iterator[Table]:
@@ -38,7 +40,7 @@ class _CsvReader:
             if block and not block.endswith(b"\n") and self._is_cut(block, previous):
                 self._source.cut_short = True
             elif block:
-                yield self._parse(block if block.endswith(b"\n") else block + b"\n")
+                yield self._unwanted(block) or self._parse(block if block.endswith(b"\n") else block + b"\n")
                 previous = block
         self._source.last_step_is_partial = self._source.cut_short
 
@@ -66,7 +68,7 @@ class _CsvReader:
         texts = [line.decode(errors="replace").lstrip("\ufeff") for line in lines]
         if not block.strip():
             raise self._source.error("is empty")
-        if b"\0" in block[:4096]:
+        if b"\0" in self._source.head and not self._source.encoding:
             raise self._source.error("is not XML, CSV or Parquet, but some other binary file")
         candidates = [
             (index, separator, self._split(text, separator, index + 1))
@@ -83,6 +85,13 @@ class _CsvReader:
         )
         self._places = checked_columns(self._source, header, index + 1)
         self._width = len(header)
+        vectors = [
+            place for place, name in enumerate(header) if name.endswith(("speedVec", "accelerationVec"))
+        ]
+        if vectors and self._separator == "," and vectors[0] > max(self._places[name] for name in REQUIRED):
+            # SUMO does not quote the comma in a vector, which shifts all that follows it.
+            self._places = {name: place for name, place in self._places.items() if place < vectors[0]}
+            self._spills = True
         self._line = index + 2
         return block[sum(len(line) + 1 for line in lines[: index + 1]) :]
 
@@ -104,6 +113,26 @@ class _CsvReader:
         decimals = {len(digits) for digits in re.findall(ending, previous_block[-4096:], re.M)}
         return len(decimals) == 1 and bool(fields[0]) and _decimals_of(fields[-1]) < min(decimals)
 
+    def _unwanted(self, block: bytes) -> Table | None:
+        """Only the first and the last row of a block that lies wholly before the time that is wanted."""
+        if self._source.wanted_from_s == -np.inf or (count := block.count(b"\n")) < 2:
+            return None
+        ends = block[: block.find(b"\n")] + block[block.rfind(b"\n", 0, -1) :]
+        if b"," in ends.replace(self._separator.encode(), b""):  # Its dots may group thousands.
+            return None
+        lines = np.array([self._line, self._line + count - 1])
+        columns = self._parse_by_line(ends, lines)
+        try:
+            if (
+                max(seconds_of(text or "") for text in columns["time"].to_pylist())
+                >= self._source.wanted_from_s
+            ):
+                return None
+        except ValueError:
+            return None
+        self._line += count
+        return lines, columns
+
     def _parse(self, block: bytes) -> Table:
         count = block.count(b"\n")
         lines = np.arange(self._line, self._line + count)
@@ -113,7 +142,7 @@ class _CsvReader:
     def _parse_regular(self, block: bytes, count: int) -> dict[str, pa.Array] | None:
         if block.startswith(b"#") or b"\n#" in block or b' "' in block:
             return None
-        used = [str(place) for place in self._places.values()]
+        used = [str(place) for place in {*self._places.values()}]
         try:
             table = pyarrow.csv.read_csv(
                 io.BytesIO(block),
@@ -145,7 +174,7 @@ class _CsvReader:
             filled = [place for place, field in enumerate(fields) if field.strip()]
             if filled in ([], [self._places["time"]]):
                 fields += [""] * self._width
-            elif len(fields) < self._width or filled[-1] >= self._width:
+            elif len(fields) < self._width or (filled[-1] >= self._width and not self._spills):
                 hint = "; decimal commas need quotes or another separator"
                 hint = hint if self._separator == "," and len(fields) > self._width else ""
                 problem = f"has {len(fields)} fields, but the header has {self._width}{hint}"

@@ -36,9 +36,23 @@ def _tables(source: Source) -> Iterator[Table]:
         parquet = pyarrow.parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
         header = parquet.schema_arrow.names
         names = {name: header[place] for name, place in checked_columns(source, header, None).items()}
+        time_column = [column.path for column in parquet.schema].index(names["time"])
         done = 0
-        for batch in parquet.iter_batches(_BATCH_ROWS, columns=list(names.values()), use_threads=False):
-            rows = np.arange(done + 1, done + 1 + len(batch))
-            done += len(batch)
-            source.progress(done / max(parquet.metadata.num_rows, 1))
-            yield rows, {name: batch[heading] for name, heading in names.items()}
+        for index in range(parquet.num_row_groups):
+            group = parquet.metadata.row_group(index)
+            times = group.column(time_column).statistics
+            if (
+                times
+                and times.has_min_max
+                and isinstance(times.max, int | float)
+                and times.max < source.wanted_from_s
+            ):
+                done += group.num_rows
+                continue
+            for batch in parquet.iter_batches(
+                _BATCH_ROWS, [index], list({*names.values()}), use_threads=False
+            ):
+                rows = np.arange(done + 1, done + 1 + len(batch))
+                done += len(batch)
+                source.progress(done / max(parquet.metadata.num_rows, 1))
+                yield rows, {name: batch[heading] for name, heading in names.items()}

@@ -1,5 +1,6 @@
 """One pass over a trace of any form, as checked and complete time steps."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -20,8 +21,10 @@ MAX_COORDINATE = 1e8
 class Reading:
     """Iterating gives the vehicles' rows, in blocks of whole steps. The counts grow as it goes."""
 
-    def __init__(self, path: Path, progress: Progress | None = None) -> None:
+    def __init__(self, path: Path, progress: Progress | None = None, from_s: float = -math.inf) -> None:
+        """What lies before `from_s` may be skimmed, and is then neither complete nor checked."""
         self.source = Source(path, progress)
+        self.source.wanted_from_s = from_s
         self.form = "parquet" if self.source.is_parquet else "xml" if self.source.is_xml else "csv"
         self.all_steps = 0
         self.skipped_ids: set[str] = set()
@@ -39,12 +42,13 @@ class Reading:
             if len(vehicles := rows[rows.kind == Kind.VEHICLE]):
                 end_s = vehicles.time_s[-1]
                 yield self._checked(vehicles)
-        if end_s is None:
+        if end_s is None and self.source.wanted_from_s == -math.inf:
             raise self.source.error(f"holds no vehicle: {self._what_it_holds()}")
-        if self.source.cut_short:
+        if self.source.cut_short and end_s is not None:
+            count = f"{self.all_steps} " if self.source.wanted_from_s == -math.inf else ""
             self.warnings.append(
                 f"{self.source.path.name} is cut short, as after a killed run; "
-                f"its {self.all_steps} complete time steps, up to {end_s:.10g} s, are used"
+                f"its {count}complete time steps, up to {end_s:.10g} s, are used"
             )
 
     def _what_it_holds(self) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import math
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -35,6 +36,8 @@ class Source:
         """Whether the file ended before its format says that it should."""
         self.last_step_is_partial = False
         self.gzipped = False
+        self.wanted_from_s = -math.inf
+        """A reader may leave out any position before this time."""
         self.head = b""
         for chunk in self.raw_chunks(4096, report=False):
             self.head = chunk
@@ -57,7 +60,8 @@ class Source:
     def is_xml(self) -> bool:
         return self.head.decode(self.encoding or "utf-8", "replace").lstrip("\ufeff \t\r\n").startswith("<")
 
-    def raw_chunks(self, size: int = CHUNK_BYTES, report: bool = True) -> Iterator[bytes]:
+    def raw_chunks(self, size: int = 0, report: bool = True) -> Iterator[bytes]:
+        size = size or CHUNK_BYTES
         pending = bytearray()
         try:
             with self.path.open("rb") as file:

@@ -134,8 +134,7 @@ class _Run:
                     with suppress(ProcessLookupError):
                         os.killpg(process.pid, signal.SIGKILL)
                 process.wait()
-            if to_s == math.inf and process.returncode:
-                raise self._failure(process.returncode, scratch / "messages")
+            self._check(process.returncode if to_s == math.inf else 0, scratch / "messages")
             if first_s == math.inf:
                 raise self._no_vehicle()
             path = self._folder / f"{self._from_s}_{first_s}_{to_s}.xml.gz"
@@ -153,6 +152,9 @@ class _Run:
             "no-step-log": "true",
             "no-warnings": "true",
         }
+        if "SUMO_HOME" not in self._environment:
+            # SUMO would otherwise fetch its schemas from the web, and fail where it cannot.
+            options |= {f"xml-validation{part}": "never" for part in ("", ".net", ".routes")}
         with (scratch / "messages").open("wb") as messages:
             return subprocess.Popen(
                 [self._program, *(f"--{name}={value}" for name, value in options.items())],
@@ -180,10 +182,18 @@ class _Run:
                 file.write(line)
         return first_s, math.inf
 
-    def _failure(self, code: int, messages: Path) -> Exception:
-        said = messages.read_text(errors="replace").strip().splitlines()[-_ERROR_LINES:]
-        kind = InputError if code > 0 else RunError
-        return kind("\n  ".join([f"{self._configuration.path}: SUMO failed with exit code {code}:", *said]))
+    def _check(self, exit_code: int, messages: Path) -> None:
+        said = messages.read_text(errors="replace").strip().splitlines()
+        # After an error in an included file, SUMO drives on without that traffic and exits with 0.
+        errors = [index for index, line in enumerate(said) if line.startswith("Error:")]
+        if errors or exit_code:
+            shown = (
+                said[errors[0] :][:_ERROR_LINES]
+                if errors
+                else [*said[-_ERROR_LINES:], f"exit code {exit_code}"]
+            )
+            kind = InputError if errors else RunError
+            raise kind("\n  ".join([f"{self._configuration.path}: SUMO failed:", *shown]))
 
     def _no_vehicle(self) -> InputError:
         end_s = self._configuration.seconds("end", "e", default=-1)

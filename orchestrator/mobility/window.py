@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import repeat
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .reading import Reading
 from .rows import Rows
 from .source import Progress
 from .trace import Trace
+from .tracks import GAP_STEPS
 
 SAMPLE = np.dtype(
     [("vehicle", np.int32), ("step", np.int32)]
@@ -20,6 +22,7 @@ SAMPLE = np.dtype(
 
 _MARGIN_STEPS = 2
 """Kept on each side: one step to interpolate towards, and one to tell whether that move is a teleport."""
+_UNSEEN = -2
 _SPOOL_BYTES = 16 << 20
 
 
@@ -47,7 +50,7 @@ class Window:
                 density.add(rows.x[inside], rows.y[inside])
             vehicle, ids = rows.vehicles()
             samples = np.empty(len(rows), SAMPLE)
-            samples["vehicle"] = np.array([self._number_of(name) for name in ids.to_pylist()])[vehicle]
+            samples["vehicle"] = self._numbers_of(ids.to_numpy(zero_copy_only=False))[vehicle]
             samples["step"] = steps + rows.steps()
             samples["time_s"] = (rows.time_s - self._start_s).round(6)
             samples["x_m"], samples["y_m"] = rows.x, rows.y
@@ -55,16 +58,20 @@ class Window:
             steps, self.last_s = samples["step"][-1] + 1, float(samples["time_s"][-1])
             yield samples[samples["vehicle"] >= 0]
 
-    def _number_of(self, name: str) -> int:
-        if name not in self._numbers:
-            self._numbers[name] = -1
-            if self._is_equipped(name):
-                self._numbers[name] = len(self.equipped_ids)
+    def _numbers_of(self, names: np.ndarray) -> np.ndarray:
+        """-1 for a vehicle without a radio."""
+        numbers = np.fromiter(map(self._numbers.get, names, repeat(_UNSEEN)), np.int32, len(names))
+        for index in np.flatnonzero(numbers == _UNSEEN):
+            name = names[index]
+            equipped = self._is_equipped(name)
+            numbers[index] = self._numbers[name] = len(self.equipped_ids) if equipped else -1
+            if equipped:
                 self.equipped_ids.append(name)
-        return self._numbers[name]
+        return numbers
 
     def _rows(self, progress: Progress | None) -> Iterator[Rows]:
-        reading = Reading(self._trace.path, progress)
+        from_s = self._start_s - _MARGIN_STEPS * GAP_STEPS * self._trace.step_s
+        reading = Reading(self._trace.path, progress, from_s if from_s > self._trace.start_s else -np.inf)
         before: Rows | None = None
         steps_after = 0
         for rows in self._trace.in_metres(reading):

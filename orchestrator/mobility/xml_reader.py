@@ -1,16 +1,19 @@
 """Floating-car data as XML."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Generator, Iterator
+from itertools import chain
 from typing import Any
 from xml.parsers import expat
 
 import numpy as np
 import pyarrow as pa
 
-from ..experiment.clock import seconds_of
+from ..errors import InputError
 from .rows import Kind, Rows
 from .source import MAX_LINE_BYTES, Source
 from .values import ValueReader
+from .xml_scanner import ATTRIBUTES, TAGS, Elements, scan, skim
 
 MAX_XML_DEPTH = 16
 
@@ -22,7 +25,11 @@ _OTHER_ROOTS = {
     "netstate": "SUMO's raw network dump",
     "emission-export": "SUMO's emission output",
 }
-_ATTRIBUTES = pa.struct([(name, pa.string()) for name in ("id", "x", "y", "speed", "angle")])
+# By index into TAGS; the last is for any other element.
+_KINDS = np.array(
+    [Kind.NOBODY, Kind.VEHICLE, Kind.PERSON_OR_CONTAINER, Kind.PERSON_OR_CONTAINER, Kind.NOBODY]
+)
+_HEAD = re.compile(rb"(?>\s*<\?.*?\?>|\s*<!--.*?-->)*\s*<fcd-export[^<>]*>", re.DOTALL)
 _HOW_TO_MAKE = "Make one with `sumo -c YOUR.sumocfg --fcd-output trace.xml`, or give the .sumocfg itself"
 
 
@@ -35,24 +42,26 @@ class GuardedParser:
         self.expat = expat.ParserCreate("utf-8" if source.encoding else None)
         self.expat.StartDoctypeDeclHandler = self._refuse_doctype
         self._fed_bytes = 0
-        self._skipped_lines = 0
+        self.skipped_lines = 0
 
     @property
     def line(self) -> int:
-        return self.expat.CurrentLineNumber + self._skipped_lines
+        return self.expat.CurrentLineNumber + self.skipped_lines
 
     def feed(self, chunk: bytes) -> None:
         if not self._fed_bytes:
             text = chunk.lstrip().removeprefix("\ufeff".encode())
-            self._skipped_lines += chunk.count(b"\n", 0, len(chunk) - len(text))
+            self.skipped_lines += chunk.count(b"\n", 0, len(chunk) - len(text))
             chunk = text
         self._fed_bytes += len(chunk)
         try:
             self.expat.Parse(chunk, False)
         except expat.ExpatError as error:
             problem = f"not valid XML: {expat.ErrorString(error.code)}"
-            raise self.source.error(problem, error.lineno + self._skipped_lines) from None
-        except LookupError as error:
+            raise self.source.error(problem, error.lineno + self.skipped_lines) from None
+        except InputError:
+            raise
+        except (LookupError, ValueError) as error:  # An encoding that expat lacks.
             raise self.source.error(f"{error}; save the file as UTF-8", 1) from None
 
     def _refuse_doctype(self, *_: Any) -> None:
@@ -84,41 +93,87 @@ def read_xml(source: Source) -> Iterator[Rows]:
 
 
 class _FcdReader:
+    """Scans for as long as the file is regular; expat reads the head, and all that is left after that."""
+
     def __init__(self, source: Source) -> None:
         self._source = source
         self._values = ValueReader(source, mark=".")
         self._parser = GuardedParser(source)
         self._parser.expat.StartElementHandler = self._start_root
+        self._parser.expat.XmlDeclHandler = self._declared
+        self._started: list[tuple[str, dict[str, str], int]] = []
         self._ended: list[str] = []
         self._parser.expat.EndElementHandler = self._ended.append
-        self._elements: list[dict[str, str]] = []
-        self._lines: list[int] = []
-        self._others: list[tuple[int, str]] = []
         self._time_s = np.nan
         self._depth = 0
         self._open_steps = 0
         self._has_root = False
+        self._is_utf8 = True
 
     def rows(self) -> Iterator[Rows]:
-        idle_bytes = 0
-        for chunk in self._source.text_chunks():
-            self._parser.feed(chunk)
-            self._depth += len(self._elements) - len(self._ended)
-            self._open_steps -= self._ended.count("timestep")
-            self._ended.clear()
-            if self._depth > MAX_XML_DEPTH:
-                problem = f"elements are nested deeper than the limit of {MAX_XML_DEPTH}"
-                raise self._source.error(problem, self._parser.line)
-            idle_bytes = 0 if self._elements else idle_bytes + len(chunk)
-            if idle_bytes >= MAX_LINE_BYTES:
-                problem = f"an element or a line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
-                raise self._source.error(problem, self._parser.line)
-            if self._elements:
-                yield self._take()
+        chunks = self._source.text_chunks()
+        rest = next(chunks, b"")
+        if head := _HEAD.match(rest):
+            self._parser.feed(head[0])
+            rest = rest[head.end() :]
+            if self._has_root and not self._ended:
+                rest = yield from self._scanned(rest, chunks)
+        yield from self._parsed(chain([rest], chunks))
         if not self._has_root:
             raise self._source.error("ends before its first element, so it holds no time step")
         self._source.cut_short |= self._depth > 0
         self._source.last_step_is_partial = self._open_steps > 0
+
+    def _scanned(self, text: bytes, chunks: Iterator[bytes]) -> Generator[Rows, None, bytes]:
+        """Returns the text that was read but not used."""
+        in_step = False
+        while True:
+            block = text[: max(text.rfind(b"<"), 0)]
+            if not (block.isascii() or (self._is_utf8 and _is_utf8(block))):
+                break
+            if (elements := self._unwanted(block, in_step) or scan(block, in_step)) is None:
+                break
+            yield self._rows_of(elements.line + self._parser.line, elements.tag, elements.attributes)
+            self._parser.skipped_lines += elements.line_ends
+            in_step = elements.in_step
+            text = text[len(block) :] + next(chunks, b"")
+        if in_step:
+            self._parser.feed(b"<timestep>")
+            self._started.clear()
+            self._depth, self._open_steps = 2, 1
+        return text
+
+    def _unwanted(self, block: bytes, in_step: bool) -> Elements | None:
+        """The bare steps of a block that lies wholly before the time that is wanted."""
+        from_s = self._source.wanted_from_s
+        if from_s == -np.inf or self._time_s >= from_s or (steps := skim(block, in_step)) is None:
+            return None
+        times_s = self._values.times(steps.attributes["time"], steps.line + self._parser.line)
+        return steps if (times_s < from_s).all() else None
+
+    def _parsed(self, chunks: Iterator[bytes]) -> Iterator[Rows]:
+        idle_bytes = 0
+        for chunk in chunks:
+            self._parser.feed(chunk)
+            names, attributes, lines = zip(*self._started, strict=True) if self._started else ((), (), ())
+            self._depth += len(names) - len(self._ended)
+            self._open_steps += names.count("timestep") - self._ended.count("timestep")
+            self._started.clear()
+            self._ended.clear()
+            if self._depth > MAX_XML_DEPTH:
+                problem = f"elements are nested deeper than the limit of {MAX_XML_DEPTH}"
+                raise self._source.error(problem, self._parser.line)
+            idle_bytes = 0 if names else idle_bytes + len(chunk)
+            if idle_bytes >= MAX_LINE_BYTES:
+                problem = f"an element or a line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
+                raise self._source.error(problem, self._parser.line)
+            if names:
+                table = pa.array(attributes, pa.struct([(name, pa.string()) for name in ATTRIBUTES]))
+                tags = np.array([TAGS.index(name) if name in TAGS else -1 for name in names])
+                yield self._rows_of(np.array(lines), tags, {name: table.field(name) for name in ATTRIBUTES})
+
+    def _declared(self, _version: str, encoding: str | None, _standalone: int) -> None:
+        self._is_utf8 = bool(self._source.encoding) or (encoding or "utf-8").lower() == "utf-8"
 
     def _start_root(self, tag: str, _: dict[str, str]) -> None:
         if tag != "fcd-export":
@@ -127,35 +182,23 @@ class _FcdReader:
             raise self._source.error(problem, self._parser.line)
         self._has_root = True
         self._depth = 1
-        parser, elements = self._parser.expat, self._elements
-        add_element, add_line, add_other = elements.append, self._lines.append, self._others.append
+        self._parser.expat.StartElementHandler = self._start
 
-        # This runs for each position, so all that can wait is done on whole columns afterwards.
-        def start(tag: str, attributes: dict[str, str]) -> None:
-            if tag != "vehicle":
-                add_other((len(elements), tag))
-            add_element(attributes)
-            add_line(parser.CurrentLineNumber)
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        self._started.append((tag, attributes, self._parser.line))
 
-        parser.StartElementHandler = start
-
-    def _take(self) -> Rows:
-        lines = np.array(self._lines) + (self._parser.line - self._parser.expat.CurrentLineNumber)
-        kind = np.full(len(lines), Kind.VEHICLE, np.int8)
-        starts, times_s = [0], [self._time_s]
-        for row, tag in self._others:
-            kind[row] = Kind.PERSON_OR_CONTAINER if tag in ("person", "container") else Kind.NOBODY
-            if tag == "timestep":
-                try:
-                    times_s.append(seconds_of(self._elements[row].get("time", "")))
-                except ValueError as error:
-                    raise self._source.error(str(error), lines[row]) from None
-                starts.append(row)
+    def _rows_of(self, lines: np.ndarray, tags: np.ndarray, attributes: dict[str, pa.Array]) -> Rows:
+        is_step = tags == TAGS.index("timestep")
+        step_times_s = self._values.times(attributes["time"].filter(is_step), lines[is_step])
+        times_s = np.append(self._time_s, step_times_s)
         self._time_s = times_s[-1]
-        self._open_steps += len(starts) - 1
-        table = pa.array(self._elements, _ATTRIBUTES)
-        numbers = [self._values.numbers(table.field(n), n, lines) for n in ("x", "y", "speed", "angle")]
-        time_s = np.repeat(times_s, np.diff([*starts, len(lines)]))
-        for collected in (self._elements, self._lines, self._others):
-            collected.clear()
-        return Rows(lines, kind, time_s, table.field("id"), *numbers)
+        numbers = [self._values.numbers(attributes[n], n, lines) for n in ("x", "y", "speed", "angle")]
+        return Rows(lines, _KINDS[tags], times_s[np.cumsum(is_step)], attributes["id"], *numbers)
+
+
+def _is_utf8(text: bytes) -> bool:
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
