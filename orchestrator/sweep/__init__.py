@@ -1,0 +1,1 @@
+"""Running many experiments, each once, and putting their figures side by side."""

@@ -1,0 +1,139 @@
+"""Running on a Dask cluster whose workers share no disk with us."""
+
+import copy
+import hashlib
+import shutil
+import socket
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import yaml
+from distributed import Client, KilledWorker, Worker, WorkerPlugin, as_completed, get_worker
+
+from ..errors import InputError, RunError
+from ..experiment.loading import to_yaml
+from .execution import Failure, Outcome, Outcomes, Task, execute
+from .inputs import TRACE_KEY, Fingerprints, files_of, is_sumo_scenario, sources_of
+
+CONNECT_TIMEOUT_S = 10
+
+Places = dict[str, str]
+"""For each key that brings in a file or a package, its path within the luggage."""
+
+
+class _Luggage(WorkerPlugin):
+    """The traces and plug-ins. The scheduler hands them to each worker, also to one that joins later."""
+
+    def __init__(self, name: str, files: dict[str, bytes]) -> None:
+        self.name = name
+        self._files = files
+
+    def setup(self, worker: Worker) -> None:
+        self.folder = Path(worker.local_directory) / self.name
+        self.stop = threading.Event()
+        while self._files:
+            name, data = self._files.popitem()
+            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.folder / name).write_bytes(data)
+
+    def teardown(self, worker: Worker) -> None:
+        self.stop.set()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def _execute_on_worker(task: Task, luggage_name: str, places: Places) -> Outcome:
+    luggage: Any = get_worker().plugins[luggage_name]
+    settings, import_from = copy.deepcopy(task.settings), []
+    for key, place in places.items():
+        section, name = key.split(".")
+        path = luggage.folder / place
+        location, _, class_name = settings[section][name].rpartition(":")
+        if key == TRACE_KEY:
+            settings[section][name] = str(path)
+        elif location.endswith(".py"):
+            settings[section][name] = f"{path}:{class_name}"
+        else:
+            import_from.append(str(path.parent))
+    outcome = execute(task._replace(settings=settings), luggage.stop, import_from)
+    if not isinstance(outcome, Failure):
+        # The saved experiment must name the user's files, not this worker's copies.
+        saved = yaml.safe_load(outcome["experiment.yaml"])
+        for section, name in (key.split(".") for key in places):
+            saved[section][name] = task.settings[section][name]
+        outcome["experiment.yaml"] = to_yaml(saved).encode()
+    return outcome
+
+
+def _pack(tasks: Sequence[Task], fingerprints: Fingerprints) -> tuple[dict[str, bytes], list[Places]]:
+    sources = [sources_of(task.settings) for task in tasks]
+    folders = {source: fingerprints.of_source(source)[:16] for own in sources for source in own.values()}
+    for source in filter(is_sumo_scenario, folders):
+        raise InputError(
+            f"{source}: a SUMO scenario cannot be sent to a cluster, but its trace can. "
+            f"Make that with `sumo -c {source.name} --fcd-output trace.xml.gz`"
+        )
+    files = {
+        f"{folder}/{name}": path.read_bytes()
+        for source, folder in folders.items()
+        for name, path in files_of(source).items()
+    }
+    return files, [{key: f"{folders[path]}/{path.name}" for key, path in own.items()} for own in sources]
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except ValueError as error:
+        raise InputError(
+            f"--scheduler {address}: is not an address such as tcp://host:8786 ({error})"
+        ) from None
+    except (OSError, RuntimeError) as error:
+        raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
+
+
+def run_on_cluster(
+    tasks: Sequence[Task], address: str, fingerprints: Fingerprints, out: Path, say: Callable[[str], None]
+) -> Outcomes:
+    files, places = _pack(tasks, fingerprints)
+    # Named after the results, so that resuming replaces what a killed sweep left on the cluster.
+    name = "v2xlab-" + hashlib.sha256(f"{socket.gethostname()}:{out.resolve()}".encode()).hexdigest()[:16]
+    with _connect(address) as client:
+        try:
+            try:
+                client.register_plugin(_Luggage(name, files))
+            except Exception as error:
+                raise RunError(
+                    f"the workers could not take the trace and plug-ins ({type(error).__name__}: {error}). "
+                    "The scheduler and every worker need this version of v2xlab"
+                ) from None
+            del files
+            if not client.nthreads():
+                say(f"The scheduler at {address} has no workers yet; waiting for one.")
+            futures = {
+                client.submit(_execute_on_worker, task, name, own, pure=False): task
+                for task, own in zip(tasks, places, strict=True)
+            }
+            for future in as_completed(futures, loop=client.loop):
+                yield futures.pop(future), _outcome(future, address)
+                future.release()
+        finally:
+            # This also ends the runs under way. It cannot if the scheduler is what failed.
+            if client.status == "running":
+                with suppress(Exception):
+                    client.unregister_worker_plugin(name)
+
+
+def _outcome(future: Any, address: str) -> Outcome:
+    try:
+        return future.result()
+    except KilledWorker:
+        return Failure("each worker that took this run died")
+    except Exception as error:
+        if future.status == "error":
+            return Failure(f"{type(error).__name__}: {error}")
+        raise RunError(
+            f"lost the scheduler at {address}. Finished runs are kept; run again to resume"
+        ) from None

@@ -1,0 +1,204 @@
+"""A study's plots, each as PDF and PNG with its numbers as CSV."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections import Counter
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import pyarrow as pa
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ...dashboards.report.drawing import COLOURS, COLUMN_IN, DASHES, FILLS, HATCHES, HEIGHT_IN, STYLE
+from ...dashboards.report.figures import PNG_DPI, csv_of
+from ...dashboards.report.series import METHODS
+from .store import Store, StoredPoint
+from .table import Estimate, Figures, estimate
+
+DISTRIBUTIONS = ("discovery", "verification", "affected")
+SUFFIXES = ("pdf", "png", "csv")
+
+_DELAYS_S = np.round(np.arange(0, 2.001, 0.02), 2)
+_HISTOGRAM_BINS = 25
+_TALLEST_IN = 40
+_LABELS = {
+    "beacons.expired_ratio": "Honest beacons expired (%)",
+    "beacons.wait_ms_mean": "Mean waiting time (ms)",
+    "beacons.loaded.expired_ratio": "Expired at loaded receivers (%)",
+    "beacons.loaded.wait_ms_mean": "Waiting at loaded receivers (ms)",
+    "discovery.within_500ms_ratio": "Discovered within 0.5 s (%)",
+    "events.accepted_ratio": "Events accepted (%)",
+    "events.wait_ms_mean": "Mean event waiting (ms)",
+    "misbehavior.affected_max": "Affected beacons, worst pair",
+}
+
+Rows = list[dict[str, Any]]
+
+
+def _look(place: int) -> dict[str, Any]:
+    return {"color": COLOURS[place % len(COLOURS)], "linestyle": DASHES[place % len(DASHES)]}
+
+
+def _arrays(estimates: list[Estimate]) -> np.ndarray:
+    """The mean and both ends, with NaN for what is missing: it is not drawn."""
+    return np.array([estimate[:3] for estimate in estimates], float).T
+
+
+class StudyPlots:
+    def __init__(self, store: Store, figures: Figures, study: str) -> None:
+        self._store = store
+        self._figures = figures
+        self._axes = figures.record.studies[study].axes
+        self._points = [point for point in figures.record.points if point.study == study]
+
+    def render(self, plot: str) -> dict[str, bytes]:
+        """The files by suffix; none if no run has samples."""
+        png, pdf = io.BytesIO(), io.BytesIO()
+        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            figure = Figure(figsize=(COLUMN_IN, HEIGHT_IN), layout="constrained")
+            draw = {
+                "discovery": self._discovery,
+                "verification": self._verification,
+                "affected": self._affected,
+            }
+            rows = draw[plot](figure) if plot in draw else self._metric(figure, plot)
+            if not any(row["n"] for row in rows):
+                return {}
+            figure.savefig(png, format="png", dpi=PNG_DPI)
+            figure.set_layout_engine("none")
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        return {"pdf": pdf.getvalue(), "png": png.getvalue(), "csv": csv_of(pa.Table.from_pylist(rows))}
+
+    def _label(self, point: StoredPoint, without: str = "") -> str:
+        values = [(key.rpartition(".")[2], point.settings[key]) for key in self._axes if key != without]
+        parts = [
+            f"{key} = {value:.10g}" if type(value) is float else f"{key} = {value}" for key, value in values
+        ]
+        return ", ".join(filter(None, [point.case, *parts])).removeprefix("name = ")
+
+    def _row(self, point: StoredPoint, found: Estimate, **columns: Any) -> dict[str, Any]:
+        return {"point": self._label(point) or point.study, **columns, **found._asdict()}
+
+    def _legend(self, figure: Figure, axes: Axes) -> None:
+        handles, labels = axes.get_legend_handles_labels()
+        if labels:
+            columns = max(1, 62 // (max(map(len, labels)) + 8))
+            height_in = figure.get_figheight() + 0.16 * math.ceil(len(labels) / columns)
+            figure.set_figheight(min(height_in, _TALLEST_IN))
+            figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+
+    def _bar_axes(self, figure: Figure, label: str) -> Axes:
+        count = len(self._points)
+        figure.set_figheight(min(0.6 + 0.26 * count, _TALLEST_IN))
+        axes = figure.add_subplot(xlabel=label, ylim=(count - 0.5, -0.5))
+        axes.set_yticks(range(count), [textwrap.fill(self._label(point), 26) for point in self._points])
+        axes.tick_params(axis="y", length=0)
+        return axes
+
+    def _metric(self, figure: Figure, metric: str) -> Rows:
+        """Lines along the first axis that has only numbers; without one, a bar for each point."""
+        points = self._points
+        estimates = [self._figures.estimate(point, metric) for point in points]
+        is_ratio = metric.endswith("_ratio")
+        label = _LABELS.get(metric, f"{metric} (%)" if is_ratio else metric)
+        mean, low, high = _arrays(estimates) * (100 if is_ratio else 1)
+        errors = np.array([mean - low, high - mean])
+        numeric = (key for key in self._axes if all(type(p.settings[key]) in (int, float) for p in points))
+        if along := next(numeric, None):
+            axes = figure.add_subplot(xlabel=along, ylabel=label)
+            x = np.array([point.settings[along] for point in points])
+            names = [self._label(point, without=along) for point in points]
+            for place, name in enumerate(dict.fromkeys(names)):
+                own = [index for index in np.argsort(x) if names[index] == name]
+                look = _look(place) | {"marker": "o", "markersize": 3, "capsize": 2, "elinewidth": 0.7}
+                axes.errorbar(x[own], mean[own], errors[:, own], label=name or None, **look)
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=x.dtype.kind == "i"))
+            axes.set_ylim(0, min(axes.get_ylim()[1], 102) if is_ratio else None)
+            axes.grid(axis="y")
+            self._legend(figure, axes)
+        else:
+            axes = self._bar_axes(figure, label)
+            whiskers = {"capsize": 2, "elinewidth": 0.7, "capthick": 0.7}
+            axes.barh(range(len(points)), np.nan_to_num(mean), 0.65, color=FILLS[0])
+            axes.errorbar(mean, range(len(points)), xerr=errors, fmt="none", color="black", **whiskers)
+            axes.set_xlim(0, min(axes.get_xlim()[1], 102) if is_ratio else None)
+            axes.grid(axis="x")
+            # Beside a long bar a short one cannot be read, and none at all would pass for zero.
+            texts = ["no samples" if np.isnan(v) else f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for v in mean]
+            beside = axes.secondary_yaxis("right")
+            beside.set_yticks(range(len(points)), texts)
+            beside.tick_params(length=0)
+            beside.spines[:].set_visible(False)
+        return [self._row(point, found) for point, found in zip(points, estimates, strict=True)]
+
+    def _verification(self, figure: Figure) -> Rows:
+        axes, rows = self._bar_axes(figure, "Accepted beacons (%)"), []
+        left = np.zeros(len(self._points))
+        for method, fill, hatch in zip(METHODS, FILLS, HATCHES, strict=False):
+            shares = [self._figures.estimate(point, f"beacons.by_method.{method}") for point in self._points]
+            rows += [
+                self._row(p, share, method=method) for p, share in zip(self._points, shares, strict=True)
+            ]
+            widths = np.nan_to_num(_arrays(shares)[0])
+            if widths.any():
+                look = {"color": fill, "hatch": hatch, "edgecolor": "white", "linewidth": 0.5}
+                axes.barh(range(len(left)), widths, 0.65, left, label=method.upper(), **look)
+                left = left + widths
+        axes.set_xlim(0, 1)
+        axes.xaxis.set_major_formatter(PercentFormatter(1, symbol=""))
+        self._legend(figure, axes)
+        return rows
+
+    def _discovery(self, figure: Figure) -> Rows:
+        axes, rows = figure.add_subplot(xlabel="Discovery delay (s)", ylabel="Pairs discovered (%)"), []
+        for place, point in enumerate(self._points):
+            # A pair never discovered is NaN: below no delay, but in the denominator.
+            runs = [delays for delays in self._columns(point, "discovery", "delay_s") if len(delays)]
+            curve = [estimate(np.mean(delays <= delay_s) for delays in runs) for delay_s in _DELAYS_S]
+            rows += [self._row(point, found, delay_s=s) for s, found in zip(_DELAYS_S, curve, strict=True)]
+            mean, low, high = _arrays(curve)
+            axes.plot(_DELAYS_S, mean, label=self._label(point) or None, **_look(place))
+            axes.fill_between(_DELAYS_S, low, high, color=_look(place)["color"], alpha=0.12, linewidth=0)
+        axes.set(xlim=(0, _DELAYS_S[-1]), ylim=(0, 1.02))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=""))
+        axes.grid()
+        self._legend(figure, axes)
+        return rows
+
+    def _affected(self, figure: Figure) -> Rows:
+        """A panel for each point, because their ranges differ a hundredfold."""
+        count, rows = len(self._points), []
+        across = min(count, 3)
+        down = math.ceil(count / across)
+        figure.set_size_inches(max(COLUMN_IN, 2.33 * across), min(0.4 + 1.6 * down, _TALLEST_IN))
+        figure.supxlabel("Bogus beacons accepted on one liar's word", size=8)
+        figure.supylabel("Pairs in a run", size=8)
+        for place, point in enumerate(self._points, start=1):
+            axes = figure.add_subplot(down, across, place, title=textwrap.fill(self._label(point), 34))
+            runs = [
+                Counter(values.astype(int).tolist())
+                for values in self._columns(point, "affected", "affected")
+            ]
+            values = sorted({value for run in runs for value in run})
+            pairs = [estimate(run[value] for run in runs) for value in values]
+            rows += [self._row(point, found, affected=v) for v, found in zip(values, pairs, strict=True)]
+            if not values:
+                axes.text(0.5, 0.5, "none affected" if runs else "no run finished", ha="center")
+                axes.set(xticks=[], yticks=[])
+                continue
+            width = math.ceil(values[-1] / _HISTOGRAM_BINS)
+            edges = np.arange(0.5, values[-1] + width, width)
+            axes.hist(values, edges.tolist(), weights=_arrays(pairs)[0], color=COLOURS[0], rwidth=0.9)
+            axes.text(1, 0.95, f"worst: {values[-1]}", ha="right", va="top", size=7, transform=axes.transAxes)
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        return rows
+
+    def _columns(self, point: StoredPoint, table: str, column: str) -> list[np.ndarray]:
+        tables = (self._store.table(key, table) for key in self._figures.finished(point))
+        return [table[column].cast("float64").to_numpy() for table in tables]

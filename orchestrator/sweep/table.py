@@ -1,0 +1,108 @@
+"""The figures of a sweep as tidy tables: by seed, and as means with confidence intervals."""
+
+import json
+import math
+import statistics
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+from scipy.special import stdtrit
+
+from .store import Record, Store, StoredPoint
+
+CONFIDENCE = 0.95
+_COUNTS_BY_REASON = "beacons.drops."
+
+
+class Estimate(NamedTuple):
+    mean: float | None
+    ci_low: float | None
+    ci_high: float | None
+    n: int
+    """The seeds that gave a value."""
+
+
+def estimate(samples: Iterable[float | None]) -> Estimate:
+    """Student's t over seeds. A seed without samples is left out, never counted as zero."""
+    values = [float(value) for value in samples if value is not None]
+    if len(values) < 2:
+        return Estimate(values[0] if values else None, None, None, len(values))
+    mean = statistics.mean(values)
+    t = float(stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2))
+    half = t * statistics.stdev(values) / math.sqrt(len(values))
+    return Estimate(mean, mean - half, mean + half, len(values))
+
+
+def _leaves(tree: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, float | None]]:
+    for name, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, f"{prefix}{name}.")
+        elif prefix and (value is None or type(value) in (int, float)):
+            yield prefix + name, value
+
+
+class Figures:
+    """Every number in the summaries of a sweep's finished runs, apart from those about the host."""
+
+    def __init__(self, store: Store, record: Record) -> None:
+        self.record = record
+        self._runs: dict[str, dict[str, float | None]] = {}
+        for key in dict.fromkeys(key for point in record.points for key in self.finished(point)):
+            self._runs[key] = dict(_leaves(store.summary(key) | {"run": None}, ""))
+        names = {name for figures in self._runs.values() for name in figures}
+        self.metrics = sorted(names - {name.rpartition(".")[0] for name in names})
+
+    def finished(self, point: StoredPoint) -> list[str]:
+        return [key for key in point.runs if key not in self.record.failures]
+
+    def value(self, key: str, metric: str) -> float | None:
+        # A summary lists only the reasons for which something was dropped.
+        return self._runs[key].get(metric, 0 if metric.startswith(_COUNTS_BY_REASON) else None)
+
+    def estimate(self, point: StoredPoint, metric: str) -> Estimate:
+        return estimate(self.value(key, metric) for key in self.finished(point))
+
+    def means(self) -> pa.Table:
+        rows = [
+            (index, metric, *self.estimate(point, metric), len(point.runs) - len(self.finished(point)))
+            for index, point in enumerate(self.record.points)
+            for metric in self.metrics
+        ]
+        figures = dict.fromkeys(("mean", "ci_low", "ci_high"), pa.float64())
+        return self._table(rows, {"metric": pa.string(), **figures, "n": pa.int64(), "failed": pa.int64()})
+
+    def by_seed(self) -> pa.Table:
+        rows = [
+            (index, seed, key, metric, self.value(key, metric))
+            for index, point in enumerate(self.record.points)
+            for seed, key in zip(self.record.seeds, point.runs, strict=True)
+            if key in self._runs
+            for metric in self.metrics
+        ]
+        types = {"seed": pa.int64(), "run": pa.string(), "metric": pa.string(), "value": pa.float64()}
+        return self._table(rows, types)
+
+    def _table(self, rows: Sequence[tuple[Any, ...]], types: Mapping[str, pa.DataType]) -> pa.Table:
+        """Each row starts with the index of its point, which becomes the point's columns."""
+        points = self.record.points
+        columns = {
+            "study": pa.array([point.study for point in points], pa.string()),
+            "case": pa.array([point.case for point in points], pa.string()),
+        }
+        columns |= {key: _column([point.settings[key] for point in points]) for key in points[0].settings}
+        table = pa.table(columns).take(pa.array([row[0] for row in rows], pa.int64()))
+        for place, (name, kind) in enumerate(types.items(), start=1):
+            table = table.append_column(name, pa.array([row[place] for row in rows], kind))
+        return table
+
+
+def _column(values: list[Any]) -> pa.Array:
+    """Lists, and values of mixed kinds, become JSON so that CSV can hold them."""
+    kinds = {type(value) for value in values if value is not None}
+    if kinds <= {int, float} or kinds in ({str}, {bool}):
+        try:
+            return pa.array(values, pa.float64() if not kinds else None)
+        except (OverflowError, pa.ArrowInvalid):
+            pass
+    return pa.array([None if value is None else json.dumps(value) for value in values], pa.string())
