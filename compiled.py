@@ -18,7 +18,7 @@ STAMP = "stamp"
 LIBRARY = "v2xlab_hot"
 HOT_MODULES = (
     *("protocol.building", "protocol.certificates", "protocol.frames", "protocol.keychain"),
-    *("protocol.timebase", "protocol.trust"),
+    *("protocol.signatures", "protocol.timebase", "protocol.trust"),
     *(
         "node.obu",
         "node.reception",
@@ -30,8 +30,13 @@ HOT_MODULES = (
     *("node.schemes.facilitated.algorithms", "node.schemes.facilitated.misbehavior"),
     *("node.schemes.facilitated.queues", "node.schemes.facilitated.state"),
     *("node.schemes.adaptive.lanes", "node.schemes.adaptive.ranking", "node.schemes.adaptive.scheme"),
-    *("attacker.flooder", "attacker.forge"),
-    *("orchestrator.radio.base", "orchestrator.radio.contention", "orchestrator.radio.disc"),
+    *("node.outbox", "node.vehicle", "attacker.flooder", "attacker.forge", "attacker.insiders"),
+    *(
+        "orchestrator.radio.airtime",
+        "orchestrator.radio.base",
+        "orchestrator.radio.contention",
+        "orchestrator.radio.disc",
+    ),
 )
 
 

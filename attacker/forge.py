@@ -15,7 +15,7 @@ DIGEST_BYTES: Final = 20
 
 
 class Forge:
-    """Its beacons have the shape of the scheme under attack, and a random signature."""
+    """Its beacons have a random signature, and the key and MAC that the scheme under attack asks for."""
 
     def __init__(self, spec: StationSpec, trust: Trust) -> None:
         self.rng = spec.stream("forge")
@@ -24,6 +24,7 @@ class Forge:
         self._trust = trust
         self._lifetime_s = spec.vpki.pseudonym_lifetime_s
         self._shape = scheme_named(spec.scheme.name).full_shape(spec.scheme)
+        self._padded = spec.flood.padded
         self._status = Status(*spec.track.fix(0)[2:])
         self._verifiers_slot = -1
         self._verifiers: tuple[list[SelfVerifier], list[CoopVerifier]] = ([], [])
@@ -68,7 +69,7 @@ class Forge:
 
     def _junk(self, now_s: float) -> tuple[list[SelfVerifier], list[CoopVerifier]]:
         slot, randbytes = slot_of(now_s), self.rng.randbytes
-        if slot != self._verifiers_slot:
+        if self._padded and slot != self._verifiers_slot:
             self._verifiers_slot = slot
             self._verifiers = (
                 [

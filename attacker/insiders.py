@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import islice
 
-from ..node.settings import StationSpec
+from ..node.settings import Role, StationSpec
 from ..node.station import Arrival, Truth
 from ..node.vehicle import Vehicle
 from ..node.wallet import Identity
@@ -18,8 +18,6 @@ MARK_BYTES = 8
 
 
 class Insider(Vehicle):
-    truth = Truth.INSIDER
-
     def __init__(self, spec: StationSpec, trust: Trust, secrets: Callable[[int], bytes]) -> None:
         super().__init__(spec, trust, secrets)
         self._rng = spec.stream("insider")
@@ -60,8 +58,6 @@ class MaliciousSender(Insider):
 class _Liar(Insider):
     """Fills its places with false verifiers of the newest beacons overheard since its last."""
 
-    claims_valid: bool
-
     def __init__(self, spec: StationSpec, trust: Trust, secrets: Callable[[int], bytes]) -> None:
         super().__init__(spec, trust, secrets)
         self._overheard: deque[Frame] = deque(maxlen=MAX_OVERHEARD)
@@ -77,7 +73,9 @@ class _Liar(Insider):
         lies = []
         if self._attacking(now_s):
             for frame in islice(filter(self._is_target, reversed(self._overheard)), places):
-                lies.append(CoopVerifier(frame.pcid, frame.slot, self.claims_valid, frame.digest))
+                lies.append(
+                    CoopVerifier(frame.pcid, frame.slot, self.spec.role is Role.VALIDATOR, frame.digest)
+                )
                 self._lie(now_s)
         self._overheard.clear()
         return [*lies, *super()._coop_verifiers(now_s, places - len(lies))]
@@ -86,16 +84,12 @@ class _Liar(Insider):
 class MaliciousValidator(_Liar):
     """Vouches for the malicious senders' beacons."""
 
-    claims_valid = True
-
     def _is_target(self, frame: Frame) -> bool:
         return frame.signature.endswith(self._mark(frame.pcid))
 
 
 class Slanderer(_Liar):
     """Calls well-signed beacons bad. Like every attacker, it has all the processor time that it wants."""
-
-    claims_valid = False
 
     def _is_target(self, frame: Frame) -> bool:
         return self.trust.verify(frame)

@@ -162,7 +162,7 @@ class Persistent(_Numeric):
 
 
 class Mimic(Persistent):
-    """Aimed at `adaptive`: each fake looks like a newcomer for three slots, and is gone before it is known."""
+    """Aimed at `adaptive`: each fake looks like a newcomer for three slots, and is then replaced."""
 
     SLOTS = 3
 

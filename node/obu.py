@@ -160,6 +160,8 @@ class Obu:
     def close(self, now_s: float) -> None:
         """Log all that is still held; what is undecided and alive stays PENDING."""
         self._retire(now_s, math.inf)
+        # The scheme refers back here. Letting go of it frees its beacons now, without the cycle collector.
+        self.scheme = Scheme(self)
 
     def neighbours(self) -> set[bytes]:
         """The verified pseudonyms heard within the lifetime."""

@@ -64,8 +64,9 @@ def class_named(name: str, base: type[T], built_in: Mapping[str, str], package: 
     location, _, attribute = built_in.get(name, name).rpartition(":")
     if not location:
         near = difflib.get_close_matches(name, built_in, n=1)
+        hint = f"; did you mean {near[0]!r}?" if near else "."
         raise PluginError(
-            f"there is no {base.__name__.lower()} called {name!r}{f'; did you mean {near[0]!r}?' if near else '.'} "
+            f"there is no {base.__name__.lower()} called {name!r}{hint} "
             f"Choose from {', '.join(built_in)}, or name a plug-in as file.py:Class or module:Class"
         )
     with blaming(name):

@@ -68,6 +68,7 @@ class FloodSettings:
     beacon_hz: float
     denm_hz: float
     start_s: float
+    padded: bool
     options: dict[str, Any]
 
 

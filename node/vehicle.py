@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import islice
 
-from ..protocol.building import build_beacon, build_denm, build_evidence_message, evidence_fits
+from ..protocol.building import beacon_digest, build_beacon, build_denm, build_evidence_message, evidence_fits
 from ..protocol.certificates import Pseudonym
 from ..protocol.evidence import accused_of
 from ..protocol.frames import CoopVerifier, Extension, Frame, Kind, SelfVerifier, Status, parse
@@ -14,7 +15,7 @@ from .observations import SENT_RECORD, Batch
 from .obu import Obu
 from .outbox import Outbox
 from .plugins import blaming, scheme_named
-from .settings import StationSpec
+from .settings import Role, StationSpec
 from .station import Arrival, Errand, FetchPrl, ReportEvidence, Transmission, Truth
 from .wallet import Identity, Wallet
 
@@ -26,12 +27,11 @@ MAX_VERIFIER_AGE_SLOTS = 255
 
 
 class Vehicle:
-    listens = True
-    truth = Truth.HONEST
-
     def __init__(self, spec: StationSpec, trust: Trust, secrets: Callable[[int], bytes]) -> None:
         self.spec = spec
         self.trust = trust
+        self.listens = True
+        self.truth = Truth.HONEST if spec.role is Role.HONEST else Truth.INSIDER
         self._blame = blaming(spec.scheme.name)
         with self._blame:
             self.obu = Obu(spec, trust, scheme_named(spec.scheme.name))
@@ -184,7 +184,7 @@ class Vehicle:
         extension = mac_key = None
         if shape.key:
             oldest = slot - MAX_VERIFIER_AGE_SLOTS
-            own = [v for v in reversed(identity.sent) if v.slot >= oldest][: shape.self_verifiers]
+            own = [v for v in islice(reversed(identity.sent), shape.self_verifiers) if v.slot >= oldest]
             places = max(shape.places - len(facilitators), 0)
             coop = [v for v in self._coop_verifiers(now_s, places) if oldest <= v.slot <= slot][:places]
             extension = Extension(identity.chain.key(slot - 1), own, coop, facilitators)
@@ -195,7 +195,7 @@ class Vehicle:
             now_s, self._status(now_s), certificate, sign, identity.address, extension, mac_key
         )
         if shape.key:
-            identity.sent.append(SelfVerifier(slot, _parsed(data).digest))
+            identity.sent.append(SelfVerifier(slot, beacon_digest(data, mac_key is not None)))
         return data, True, truth
 
     def _denm(self, generated_s: float) -> Frame:
@@ -217,7 +217,8 @@ class Vehicle:
         )
 
     def _status(self, now_s: float) -> Status:
-        return Status(*self.spec.track.fix(now_s)[2:])
+        fix = self.spec.track.fix(now_s)
+        return Status(fix.latitude_deg, fix.longitude_deg, fix.speed_mps, fix.heading_deg)
 
     def _draw_phase(self) -> None:
         # Drawn anew with each pseudonym, or the timing of its beacons would give a vehicle away.

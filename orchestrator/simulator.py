@@ -130,4 +130,3 @@ def _rare_garbage_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
-            gc.collect()

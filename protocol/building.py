@@ -105,6 +105,11 @@ def build_beacon(
     return b"".join((BASIC_HEADER, packet, forged_mac or b""))
 
 
+def beacon_digest(data: bytes, has_mac: bool) -> bytes:
+    """`Frame.digest` of a beacon just built, without parsing it."""
+    return digest_of(data[len(BASIC_HEADER) : len(data) - (MAC_BYTES if has_mac else 0)])
+
+
 def build_denm(
     generated_s: float, status: Status, certificate: Certificate, sign: Signer, address: bytes, sequence: int
 ) -> bytes:

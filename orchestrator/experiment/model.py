@@ -57,7 +57,7 @@ class Obu(Section):
 
 class Scheme(Section):
     name: str = Field(default="facilitated", min_length=1)
-    """`fcfs`, `lcfs`, `facilitated`, `adaptive`, `tesla`, or a plug-in as `file.py:Class` or `module:Class`."""
+    """`fcfs`, `lcfs`, `facilitated`, `adaptive`, `tesla`, or a plug-in: `file.py:Class`, `module:Class`."""
     alpha: int = Field(default=3, ge=0, le=15)
     """α: places in a beacon for COOP verifiers and event facilitators."""
     k: int = Field(default=3, ge=0, le=15)
@@ -101,8 +101,10 @@ class Flooders(Section):
     """`random`, `masquerade`, `replay`, `persistent`, `pulsed`, `mimic`, or a plug-in as `file.py:Class`."""
     start_s: float = Field(default=0, ge=0)
     """Seconds into the experiment at which the flood starts."""
+    padded: bool = False
+    """Whether bogus beacons carry junk verifiers. That jams more of the channel, and fewer of them arrive."""
     options: dict[str, JsonValue] = {}
-    """Settings of the strategy: `on_s` and `off_s` for `pulsed`, `identities` for `persistent` and `mimic`."""
+    """`on_s` and `off_s` for `pulsed`, `identities` for `persistent` and `mimic`, or a plug-in's own."""
 
 
 class Insiders(Section):

@@ -1,5 +1,6 @@
 """`adaptive`: it changes what is checked first and what is sent, and none of the rules for accepting."""
 
+from functools import partial
 from typing import Any, Final, cast
 
 from ....protocol.drops import Drop
@@ -27,6 +28,10 @@ def _queued(beacon: Beacon) -> bool:
     return beacon.queue == IN_RECV and not beacon.chained
 
 
+def _release(held_events: dict[bytes, Reception], event: Reception) -> bool:
+    return held_events.pop(event.frame.digest, None) is not None
+
+
 class Adaptive(Facilitated):
     def __init__(self, obu: Obu) -> None:
         super().__init__(obu)
@@ -36,16 +41,14 @@ class Adaptive(Facilitated):
         self._linked = Lane(STRANGER_FLOOR, _queued)
         """Strangers whose key follows from that of an earlier beacon."""
         self._unknown = Lane(STRANGER_FLOOR, _queued)
-        self._unmatched: Lane[Reception] = Lane(
-            0.0, lambda event: self._held_events.pop(event.frame.digest, None) is not None
-        )
+        self._held_events: dict[bytes, Reception] = {}
+        self._unmatched: Lane[Reception] = Lane(0.0, partial(_release, self._held_events))
         self._lanes: list[Lane[Any]] = [self._vouched, self._linked, self._unmatched, self._unknown]
         self._running: Lane[Any] | None = None
         self._overdue_credit_s = 0.0
 
         self._vouched_until_s: dict[bytes, float] = {}
         self._strangers: dict[bytes, Beacon] = {}
-        self._held_events: dict[bytes, Reception] = {}
         self._event_barred_s: dict[bytes, float] = {}
         self._gauge = LoadGauge(obu.tau_s)
         self._helping_until_s = 0.0
@@ -178,9 +181,9 @@ class Adaptive(Facilitated):
     def shape(self, now_s: float) -> Shape:
         """Only a loaded vehicle sends a MAC. Its neighbours see that, and help with verifiers."""
         if self._gauge.loaded(now_s):
-            return self.full_shape(self.settings)
+            return self._full_shape
         if now_s < self._helping_until_s:
-            return self.full_shape(self.settings)._replace(mac=False)
+            return self._full_shape._replace(mac=False)
         return Shape(key=True)
 
     def tick(self, now_s: float) -> None:

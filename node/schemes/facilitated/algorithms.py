@@ -42,6 +42,7 @@ class Facilitated(Scheme):
         self.detector = Detector(obu)
         self.facilitators: dict[bytes, float] = {}
         """Digests of announced events, each with the time until which it is awaited."""
+        self._full_shape = self.full_shape(obu.settings)
         self._uses_key_chain = obu.settings.key_chain
         self._cross_checks = obu.settings.cross_check
         self._stranger_keys: dict[bytes | None, Beacon] = {}
@@ -195,7 +196,7 @@ class Facilitated(Scheme):
             self.use_mac(now_s, beacon)
         else:
             self._refuse(now_s, beacon, Drop.WRONG_MAC)
-        if beacon.claims and self._disputed(beacon):
+        if self._disputed(beacon):
             self._to_check(beacon)
 
     def use_mac(self, now_s: float, beacon: Beacon) -> None:
@@ -217,15 +218,16 @@ class Facilitated(Scheme):
                         self._refuse(now_s, holder, Drop.DISOWNED)
                         if holder.accepted and self._cross_checks:
                             self._to_check(holder)
-                elif not earlier.proven and earlier.signature is None:
-                    if earlier.frame.pcid == pcid and earlier.frame.slot == slot:
-                        earlier.proven, earlier.proven_by = True, carrier
-                        obu.accept(now_s, earlier, _SELF)
-                        if earlier.queue == IN_RECV:
-                            earlier.queue = NOT_QUEUED
-                        if earlier.claims and self._disputed(earlier):
-                            self._to_check(earlier)
-                        proven.append(earlier)
+                elif earlier.proven or earlier.signature is not None:
+                    continue
+                elif earlier.frame.pcid == pcid and earlier.frame.slot == slot:
+                    earlier.proven, earlier.proven_by = True, carrier
+                    obu.accept(now_s, earlier, _SELF)
+                    if earlier.queue == IN_RECV:
+                        earlier.queue = NOT_QUEUED
+                    if self._disputed(earlier):
+                        self._to_check(earlier)
+                    proven.append(earlier)
             self.use_facilitators(now_s, carrier)
 
     # Algorithm 5: cooperative verification.
@@ -344,6 +346,9 @@ class Facilitated(Scheme):
     @classmethod
     def full_shape(cls, settings: SchemeSettings) -> Shape:
         return Shape(key=True, mac=settings.key_chain, self_verifiers=settings.k, places=settings.alpha)
+
+    def shape(self, now_s: float) -> Shape:
+        return self._full_shape
 
     def coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
         return [verifier_of(beacon) for beacon in self._verified[:places]]
