@@ -1,4 +1,4 @@
-"""Speed and memory of reading a window at the very end of a large trace, which is the worst place for it.
+"""Speed and memory of reading a window at the very end of a large trace.
 
     python benchmarks/trace_reading.py [--megabytes 2000] [--form xml|csv] [--folder DIR]
 
@@ -9,6 +9,7 @@ Speed is by processor time. Exits with 1 if a reading is slower than 30 MB/s or 
 
 import argparse
 import json
+import math
 import resource
 import subprocess
 import sys
@@ -22,30 +23,37 @@ MAP_M = 10_000
 MIN_MB_PER_S = 30
 MAX_MEMORY_MB = 300
 
+TIME = "@"
 XML_ROW = (
     '        <vehicle id="vehicle_{0}" x="{1:.2f}" y="{2:.2f}" angle="90.00" type="passenger" '
     'speed="{3:.2f}" pos="72.11" lane="155723703#0_0" slope="0.00"/>\n'
 )
-CSV_ROW = "{4:.2f};vehicle_{0};{1:.2f};{2:.2f};90.00;passenger;{3:.2f};72.11;155723703#0_0;;0.00\n"
+CSV_ROW = "@;vehicle_{0};{1:.2f};{2:.2f};90.00;passenger;{3:.2f};72.11;155723703#0_0;;0.00\n"
 CSV_HEADER = "time;id;x;y;angle;type;speed;pos;lane;edge;slope\n"
+ROW = {"xml": XML_ROW, "csv": CSV_ROW}
+STEP = {"xml": '    <timestep time="@">\n{}    </timestep>\n', "csv": "{}"}
+
+
+def step_text(form: str, time_s: int) -> str:
+    rows = []
+    for vehicle in range(VEHICLES):
+        speed_mps = 5 + vehicle % 10
+        lap, x_m = divmod(vehicle * 7919 % MAP_M + speed_mps * time_s, MAP_M)
+        rows.append(ROW[form].format(lap * VEHICLES + vehicle, x_m, vehicle // 100 * 100, speed_mps))
+    return STEP[form].format("".join(rows))
 
 
 def write_trace(path: Path, form: str, megabytes: float) -> int:
-    """Gives the time of the last step."""
-    xml = form == "xml"
-    row, time_s = XML_ROW if xml else CSV_ROW, -1
+    """Gives the last step's time. Until shortly before the window all stand still, which writes faster."""
+    still = step_text(form, 0)
+    end_s = max(math.ceil(megabytes * 1e6 / len(still.replace(TIME, "1.00"))), 2)
     with path.open("w") as file:
-        file.write("<fcd-export>\n" if xml else CSV_HEADER)
-        while file.tell() < megabytes * 1e6 or time_s < 2:
-            time_s += 1
-            file.write(f'    <timestep time="{time_s:.2f}">\n' if xml else "")
-            for vehicle in range(VEHICLES):
-                speed_mps = 5 + vehicle % 10
-                lap, x_m = divmod(vehicle * 7919 % MAP_M + speed_mps * time_s, MAP_M)
-                file.write(row.format(lap * VEHICLES + vehicle, x_m, vehicle // 100 * 100, speed_mps, time_s))
-            file.write("    </timestep>\n" if xml else "")
-        file.write("</fcd-export>\n" if xml else "")
-    return time_s
+        file.write("<fcd-export>\n" if form == "xml" else CSV_HEADER)
+        for time_s in range(end_s + 1):
+            driven_s = time_s - max(end_s - WINDOW_S - 5, 0)
+            file.write((step_text(form, driven_s) if driven_s > 0 else still).replace(TIME, f"{time_s:.2f}"))
+        file.write("</fcd-export>\n" if form == "xml" else "")
+    return end_s
 
 
 def read(path: Path, how: str, start_s: float) -> None:

@@ -180,6 +180,8 @@ class _Parser:
             return self._error(key, "YAML allows no tab here; use spaces")
         if "double-quoted" in (error.context or "") and "\\" in line:
             return self._error(key, "a backslash in double quotes is an escape; use / or single quotes")
+        if "\N{NO-BREAK SPACE}" in "".join(self._text.split("\n")[max(mark.line - 1, 0) : mark.line + 1]):
+            return self._error(key, "this line or the one above has a no-break space; use plain spaces")
         start = error.context_mark
         context = f" ({error.context} from line {start.line + 1})" if start else ""
         return self._error(key, f"not valid YAML: {error.problem}{context}")

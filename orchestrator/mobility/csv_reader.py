@@ -140,7 +140,7 @@ class _CsvReader:
         return lines, self._parse_regular(block, count) or self._parse_by_line(block, lines)
 
     def _parse_regular(self, block: bytes, count: int) -> dict[str, pa.Array] | None:
-        if block.startswith(b"#") or b"\n#" in block or b' "' in block:
+        if block.startswith(b"# ") or b"\n# " in block or b' "' in block:
             return None
         used = [str(place) for place in {*self._places.values()}]
         try:
@@ -169,14 +169,17 @@ class _CsvReader:
         """Slower, but it passes over comments and ragged empty rows, and can say where a fault is."""
         columns: dict[str, list[str | None]] = {name: [] for name in self._places}
         for line, raw in zip(lines, block.split(b"\n"), strict=False):
-            text = "" if raw.startswith(b"#") else raw.decode(errors="replace")
-            fields = self._split(text, self._separator, line)
+            fields = self._split(raw.decode(errors="replace"), self._separator, line)
+            # A full row that starts with a spreadsheet's #N/A is no comment.
+            if raw.startswith(b"# ") or (raw.startswith(b"#") and len(fields) < self._width):
+                fields = []
             filled = [place for place, field in enumerate(fields) if field.strip()]
             if filled in ([], [self._places["time"]]):
                 fields += [""] * self._width
             elif len(fields) < self._width or (filled[-1] >= self._width and not self._spills):
                 hint = "; decimal commas need quotes or another separator"
                 hint = hint if self._separator == "," and len(fields) > self._width else ""
+                hint = "; a quoted field must end on its line" if raw.count(b'"') % 2 else hint
                 problem = f"has {len(fields)} fields, but the header has {self._width}{hint}"
                 raise self._source.error(problem, line)
             if "\N{REPLACEMENT CHARACTER}" in (name := fields[self._places["id"]]):

@@ -84,7 +84,7 @@ class Reading:
             raise self.source.error(
                 f"time runs backwards, from {before_s:.10g} s to {after_s:.10g} s; "
                 "a trace must be one run, sorted by time",
-                rows.line[backwards[0] + 1],
+                int(rows.line[backwards[0] + 1]),
             )
         return rows
 

@@ -37,7 +37,7 @@ class Trace:
             x_m, y_m = self.plane.to_metres(rows.x, rows.y)
             possible &= np.isfinite(x_m) & np.isfinite(y_m)
             if not possible.all():
-                row = possible.argmin()
+                row = int(possible.argmin())
                 raise reading.source.error(
                     f"x={rows.x[row]:.10g}, y={rows.y[row]:.10g} is not a position in {self.plane.system} "
                     "coordinates near the others; check mobility.coordinates",

@@ -11,6 +11,7 @@ from .source import Source
 
 pc: Any = pyarrow.compute  # Its functions are made at import, where a type checker cannot see them.
 
+_SPACED_THOUSANDS = "[ \u00a0\u202f'’](\\d{3})"
 _OTHER_MARK = {".": ",", ",": "."}
 # 1,234 may be a thousand or about one; these can only be the first and only the second.
 _GROUPED = r"^[-+]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark}\d*)?$"
@@ -31,7 +32,7 @@ class ValueReader:
         for mark in () if self._mark else ",.":
             pattern = _DECIMAL.format(mark=mark, group=_OTHER_MARK[mark])
             for column in texts:
-                if pc.any(pc.match_substring_regex(pc.utf8_trim_whitespace(column), pattern)).as_py():
+                if pc.any(pc.match_substring_regex(self._tidied(column), pattern)).as_py():
                     self._mark = mark
                     return
 
@@ -68,6 +69,7 @@ class ValueReader:
 
     def _tidied(self, column: pa.Array) -> pa.Array:
         column = pc.replace_substring(blank_as_null(column), "\N{MINUS SIGN}", "-")
+        column = pc.replace_substring_regex(column, _SPACED_THOUSANDS, r"\1")
         if self._mark is None:
             return column
         group = _OTHER_MARK[self._mark]

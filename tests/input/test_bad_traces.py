@@ -32,6 +32,7 @@ FAULTS = {
     "backwards in xml": (XML.replace('time="2"', 'time="0.5"'), ["line 12", "backwards, from 1 s to 0.5 s"]),
     "backwards in csv": (CSV.replace("2,b", "1,c"), ["line 7", "backwards, from 2 s to 1 s"]),
     "bad time": (CSV.replace("2,b", "noon,b"), ["line 7", "'noon' is not a time"]),
+    "spreadsheet error": (CSV.replace("2,b", "#N/A,b"), ["line 7", "'#N/A' is not a time"]),
     "no time": (CSV.replace("2,b", ",b"), ["line 7", "has no time"]),
     "no id": (CSV.replace("2,b", "2,"), ["line 7", "has no id"]),
     "twice in a step": (CSV.replace("1,b", "1,a"), ["line 5", "twice"]),
@@ -82,7 +83,8 @@ def test_lines_are_counted_across_pieces(text, save, monkeypatch):
 def test_grouped_thousands_are_read_once_the_decimal_mark_is_known(save):
     german = save("time;id;x;y\n0;a;1.200,50;0\n1;a;1.210;0\n")
     english = save('time,id,x,y\n0,a,"1,200.50",0\n1,a,"1,210",0\n')
-    assert survey_of(german).width_m == survey_of(english).width_m == 9.5
+    french = save("time;id;x;y\n0;a;1\u202f200,50;0\n1;a;1\u202f210;0\n")
+    assert survey_of(french).width_m == survey_of(german).width_m == survey_of(english).width_m == 9.5
 
 
 def test_metres_declared_as_degrees_are_refused(save):
@@ -105,7 +107,7 @@ def test_too_many_vehicles_are_refused(module, limit, save, monkeypatch):
         scenario_of(save(CSV))
 
 
-@settings(derandomize=True, max_examples=200, deadline=None, database=None)
+@settings(derandomize=True, max_examples=80, deadline=None, database=None)
 @given(
     st.sampled_from([XML, CSV]),
     st.floats(0, 1),

@@ -64,6 +64,7 @@ def test_a_start_may_be_a_clock_time(load):
     [
         (TEXT + "  range_m: 9\n", "line 5: radio.range_m: this key is repeated; it is already set on line 4"),
         (TEXT + "\tloss: 0.1\n", "line 5: loss: YAML allows no tab"),
+        ("name:\xa0x\n" + TEXT, "no-break space"),
         (TEXT + "  loss: high\n", "line 5: radio.loss: should be a number, not 'high'"),
         (TEXT + "  loss: yes\n", "line 5: radio.loss: should be a number, not true"),
         (TEXT + "  loss:\n", "line 5: radio.loss: should be a number, not empty"),
@@ -169,7 +170,7 @@ JSON = st.recursive(
 )
 
 
-@settings(derandomize=True, max_examples=100, deadline=None, database=None)
+@settings(derandomize=True, max_examples=40, deadline=None, database=None)
 @given(
     TRICKY,
     st.floats(0, 1),

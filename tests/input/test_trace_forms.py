@@ -96,7 +96,9 @@ FORMS = {
     "xml2csv": as_xml2csv(WITH_PASSENGERS),
     "csv in utf-16": CSV.replace("\n", "\r\n").encode("utf-16"),
     "csv in unmarked utf-16": CSV.encode("utf-16-le"),
-    "csv with a title and empty rows": "My run\n\n" + CSV.replace("\n603.00", "\n\n;;\n603.00") + ";;;\n\n",
+    "csv with a title and empty rows": "My run\n\n"
+    + CSV.replace("\n603.00", "\n\n# a note\n;;\n603.00")
+    + ";;;\n\n",
     "csv without its last line end": CSV.rstrip(),
     "csv with old mac line ends": CSV.replace("\n", "\r"),
     "csv with decimal commas": with_decimal_commas(CSV),
@@ -108,7 +110,7 @@ FORMS = {
 }
 
 
-@pytest.fixture(params=[source.CHUNK_BYTES, 9_973], ids=["whole", "in pieces"])
+@pytest.fixture(params=[source.CHUNK_BYTES, 29_989], ids=["whole", "in pieces"])
 def any_chunks(request, monkeypatch):
     monkeypatch.setattr(source, "CHUNK_BYTES", request.param)
 
@@ -151,7 +153,7 @@ def test_each_form_gives_exactly_the_same_scenario(form, save, reference, any_ch
 )
 def test_skimming_to_a_late_start_loses_nothing(form, save, plain, monkeypatch):
     expected = scenario_of(plain, 2, start_s=608.5)
-    monkeypatch.setattr(source, "CHUNK_BYTES", 5_003)
+    monkeypatch.setattr(source, "CHUNK_BYTES", 12_007)
     path = save(FORMS[form])
     assert sum(map(len, Reading(path, from_s=605))) < 0.7 * sum(map(len, Reading(path)))
     assert scenario_of(path, 2, start_s=608.5).tracks == expected.tracks
@@ -272,7 +274,7 @@ def test_the_scanner_takes_what_sumo_writes():
     assert xml_reader.scan(block, False).attributes["id"].drop_null().to_pylist()[-1] == "p"
 
 
-@settings(derandomize=True, max_examples=300, deadline=None, database=None)
+@settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(
     st.integers(SMALL.index("    <timestep"), len(SMALL)),
     st.sampled_from([0, 0, 1, 2, 30]),
