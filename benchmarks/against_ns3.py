@@ -1,6 +1,7 @@
 """The CPU time of a whole run, signatures and scheme included, against ns-3's for the radio alone.
 
 Both get the experiment's stations, standing where they start, and the same frame sizes. They run in turn.
+Our flooders are made steady, as the peer's are.
 """
 
 import argparse
@@ -14,7 +15,7 @@ import still
 from measuring import measure
 
 from v2xlab.orchestrator.errors import InputError
-from v2xlab.orchestrator.experiment.loading import load_experiment
+from v2xlab.orchestrator.experiment.loading import load_experiment, with_overrides
 from v2xlab.orchestrator.experiment.model import Radio
 
 
@@ -27,8 +28,10 @@ def main() -> None:
     arguments = parser.parse_args()
 
     experiment = load_experiment(arguments.experiment or "flood", arguments.set)
+    if experiment.flooders.grid or experiment.flooders.positions:
+        experiment = with_overrides(experiment, {"flooders.timing": "steady"})
     flooders = experiment.flooders
-    flood_hz = flooders.beacon_hz + flooders.denm_hz
+    flood_hz = flooders.beacon_hz + flooders.denm_hz if flooders.grid or flooders.positions else 0
     if experiment.radio != Radio() or flooders.start_s or 0 < flood_hz <= 10:
         sys.exit("The peer has only the default radio, and floods of over 10 Hz that start at once.")
     own = still.streets(150) + still.flooders(flood_hz)

@@ -1,4 +1,4 @@
-"""Building and running ns3_broadcast.cc. On Debian it needs g++, libns3-dev, libgsl-dev and libsqlite3-dev."""
+"""Building and running ns3_broadcast.cc. It needs g++, libns3-dev, libgsl-dev and libsqlite3-dev."""
 
 import hashlib
 import os

@@ -47,7 +47,8 @@ class Load(NamedTuple):
 class _Rehearsal:
     """The contention medium carrying empty frames, in a time of its own."""
 
-    def __init__(self, bitrate_mbps: float, seed: int) -> None:
+    def __init__(self, bitrate_mbps: float, seed: int, flood_timing: str) -> None:
+        self._poisson_above_hz = HEAVY_HZ if flood_timing == "poisson" else math.inf
         self._medium = Contention(Radio(bitrate_mbps=bitrate_mbps), seed)
         self._rng = random_stream(seed, "rehearsal")
         self._inboxes: dict[int, Inbox] = {}
@@ -67,7 +68,9 @@ class _Rehearsal:
         due = []
         for station, load in loads.items():
             due_s = self._due_s.get(station, math.inf)
-            if due_s > self._now_s + 1.1 / load.frames_hz:
+            if load.frames_hz > self._poisson_above_hz:
+                due_s = self._now_s + rng.expovariate(load.frames_hz)
+            elif due_s > self._now_s + 1.1 / load.frames_hz:
                 due_s = self._now_s + rng.random() / load.frames_hz
             due.append((due_s, station))
         heapify(due)
@@ -77,7 +80,8 @@ class _Rehearsal:
             frames_hz, size_bytes = loads[station]
             medium.send(self._now_s, station, round(size_bytes), None, frames_hz > HEAVY_HZ)
             sent[station] += 1
-            heapreplace(due, (self._now_s + rng.uniform(0.9, 1.1) / frames_hz, station))
+            gap = rng.expovariate(1) if frames_hz > self._poisson_above_hz else rng.uniform(0.9, 1.1)
+            heapreplace(due, (self._now_s + gap / frames_hz, station))
         self._due_s = {station: due_s for due_s, station in due}
 
         heard = [[0, 0], [0, 0]]
@@ -105,14 +109,15 @@ def _exposure(in_range: Array, frames_hz: Array, lasts_s: Array) -> Array:
 class LossPredictor:
     """Keep one for a whole run: it grows more exact with each call."""
 
-    def __init__(self, bitrate_mbps: float, seed: int) -> None:
+    def __init__(self, bitrate_mbps: float, seed: int, flood_timing: str = "poisson") -> None:
         self._bitrate_mbps = bitrate_mbps
         self._seed = seed
+        self._flood_timing = flood_timing
         self._forget(0.0)
 
     def _forget(self, total_hz: float) -> None:
         self._total_hz = total_hz
-        self._rehearsal = _Rehearsal(self._bitrate_mbps, self._seed)
+        self._rehearsal = _Rehearsal(self._bitrate_mbps, self._seed, self._flood_timing)
         # For each of the four kinds of link: the frames offered at each exposure, and all that arrived.
         self._offered = np.zeros((4, len(_EXPOSURES)))
         self._heard = np.zeros(4)

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import logging
 import shutil
 import socket
 import threading
@@ -84,6 +85,9 @@ def _pack(tasks: Sequence[Task], fingerprints: Fingerprints) -> tuple[dict[str, 
 
 
 def _connect(address: str) -> Client:
+    # Dask logs a traceback for each broken connection, which we report in one line.
+    for logger in ("distributed", "distributed.client"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except ValueError as error:

@@ -51,7 +51,7 @@ def files_of(source: Path) -> dict[str, Path]:
 
 def code_digest() -> str:
     digest = hashlib.sha256()
-    paths = (path for folder in _CODE for path in (_PACKAGE / folder).rglob("*.py"))
+    paths = (path for folder in _CODE for path in (_PACKAGE / folder).rglob("[!.]*.py"))
     for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in paths):
         if not name.startswith(_WITHOUT_EFFECT):
             text = (_PACKAGE / name).read_bytes().replace(b"\r\n", b"\n")

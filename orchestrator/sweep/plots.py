@@ -185,10 +185,10 @@ class StudyPlots:
                 Counter(values.astype(int).tolist())
                 for values in self._columns(point, "affected", "affected")
             ]
-            values = sorted({value for run in runs for value in run})
+            values = sorted({value for run in runs for value in run}) or [1]
             pairs = [estimate(run[value] for run in runs) for value in values]
             rows += [self._row(point, found, affected=v) for v, found in zip(values, pairs, strict=True)]
-            if not values:
+            if not any(runs):
                 axes.text(0.5, 0.5, "none affected" if runs else "no run finished", ha="center")
                 axes.set(xticks=[], yticks=[])
                 continue

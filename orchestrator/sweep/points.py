@@ -39,7 +39,8 @@ def points_of(sweep: Sweep) -> list[Point]:
     base = _base(sweep)
     points = []
     for study in sweep.studies:
-        for (case, changes), *crossed in itertools.product((study.cases or {None: []}).items(), *study.axes):
+        cases = study.cases or {None: []}
+        for (case, changes), crossed in itertools.product(cases.items(), itertools.product(*study.axes)):
             own = [*study.changes, *changes, *crossed]
             experiment = _changed(base, own)
             settings = _settings(experiment, own, columns)

@@ -38,14 +38,15 @@ class Air:
         self.heard(station)
         return [t_s for t_s, _, _ in self.inboxes[station]]
 
-    def carry(self, stations, duration_s):
-        """Send as the peer does. Returns the frames that each station offered."""
+    def carry(self, stations, duration_s, timing="steady"):
+        """Steady is how the peer sends. Returns the frames that each station offered."""
         rng, due, sent = random.Random(2), [], [0] * len(stations)
         for index, station in enumerate(stations):
             t_s = rng.random() / station.frames_hz
             while t_s < duration_s:
                 due.append((t_s, index))
-                t_s += rng.uniform(0.9, 1.1) / station.frames_hz
+                poisson = station.floods and timing == "poisson"
+                t_s += (rng.expovariate(1) if poisson else rng.uniform(0.9, 1.1)) / station.frames_hz
         for t_s, index in sorted(due):
             self.send(t_s, index, size_bytes=stations[index].size_bytes)
             sent[index] += 1

@@ -38,7 +38,12 @@ def test_the_medium_delivers_what_ns3_does(air, peer, size_bytes, flood_hz):
 @with_and_without_flood
 @pytest.mark.parametrize("scheme", ["fcfs", "facilitated"])  # the smallest frames, and the largest
 def test_a_whole_run_in_a_real_city_delivers_what_ns3_does(peer, tmp_path, scheme, flood_hz):
-    changes = {"scheme.name": scheme, "flooders.beacon_hz": flood_hz, "duration_s": 2}
+    changes = {
+        "scheme.name": scheme,
+        "flooders.beacon_hz": flood_hz,
+        "flooders.timing": "steady",
+        "duration_s": 2,
+    }
     experiment = load_experiment(shared("experiments/parked.yaml"), changes)
     summary = run_experiment(experiment, tmp_path / "out", report=False).summary
     theirs = ns3_peer.run(peer, ns3_peer.sized_as_in(summary, still.stations_of(experiment)), 1)

@@ -34,11 +34,13 @@ def predicted_delivery(town, stations, predictions, receivers, flood):
     )
 
 
-@pytest.mark.parametrize("name", SETTINGS)
-def test_predicted_delivery_is_the_mediums_overall_and_in_the_busy_centre(air, name):
+@pytest.mark.parametrize(
+    ("name", "timing"), [*((name, "poisson") for name in SETTINGS), ("the paper's flood", "steady")]
+)
+def test_predicted_delivery_is_the_mediums_overall_and_in_the_busy_centre(air, name, timing):
     stations, bitrate_mbps = SETTINGS[name]
-    town, predictor = air(stations, bitrate_mbps=bitrate_mbps), LossPredictor(bitrate_mbps, seed=1)
-    sent = town.carry(stations, 5)
+    town, predictor = air(stations, bitrate_mbps=bitrate_mbps), LossPredictor(bitrate_mbps, 1, timing)
+    sent = town.carry(stations, 5, timing)
     predictions = [predictor.predict(town.hearers, loads_of(stations)) for _ in range(100)][::10]
     vehicles = {index for index, station in enumerate(stations) if not station.floods}
     central = {index for index in vehicles if max(map(abs, stations[index][:2])) <= 250}
@@ -55,7 +57,7 @@ def test_the_first_call_after_a_flood_starts_already_knows_of_it(air):
     for _ in range(20):
         predictor.predict(town.hearers, loads_of(stations[:90]))
     predicted = [predictor.predict(town.hearers, loads_of(stations))]
-    actual = town.delivery(stations, town.carry(stations, 3), range(90), flood=False)
+    actual = town.delivery(stations, town.carry(stations, 3, "poisson"), range(90), flood=False)
     assert predicted_delivery(town, stations, predicted, range(90), False) == pytest.approx(actual, abs=0.06)
 
 
