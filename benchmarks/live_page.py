@@ -17,6 +17,7 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 from urllib.request import urlopen
 
 from playwright.sync_api import sync_playwright
@@ -25,6 +26,7 @@ from v2xlab.dashboards.live import open_live
 from v2xlab.dashboards.report import write_report
 from v2xlab.orchestrator.experiment.loading import load_experiment
 from v2xlab.orchestrator.experiment.model import Experiment
+from v2xlab.orchestrator.job import Job
 from v2xlab.orchestrator.run import run_experiment
 
 VEHICLES = 300
@@ -61,17 +63,27 @@ def watch(url: str) -> None:
     scraper.join()
 
 
-def cpu_s(experiment: Experiment, out: Path, watched: bool) -> float:
-    started_s, watchers, viewer = time.process_time(), [], None
+def cpu_s(experiment: Experiment, out: Path, watched: bool) -> tuple[float, float]:
+    """The run's CPU time, and the part of it spent on snapshots or in other threads than the run's."""
+    watchers, viewer, showing_s, show = [], None, 0.0, Job.show
+
+    def timed_show(job: Job, finished: bool = False) -> None:
+        nonlocal showing_s
+        showing_s -= time.thread_time()
+        show(job, finished)
+        showing_s += time.thread_time()
+
+    started_s, own_started_s = time.process_time(), time.thread_time()
     if watched:
         watchers.append(live := open_live(port=0))
         viewer = multiprocessing.get_context("spawn").Process(target=watch, args=[live.url])
         viewer.start()
-    run_experiment(experiment, out, report=False, overwrite=True, watchers=watchers)
-    spent_s = time.process_time() - started_s
+    with patch.object(Job, "show", timed_show):
+        run_experiment(experiment, out, report=False, overwrite=True, watchers=watchers)
+    total_s, own_s = time.process_time() - started_s, time.thread_time() - own_started_s
     if viewer:
         viewer.join()
-    return spent_s
+    return total_s, showing_s + total_s - own_s
 
 
 def crowd(snapshot: dict[str, Any], now_s: float) -> dict[str, Any]:
@@ -114,7 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("experiment", nargs="?", default="flood")
     parser.add_argument("--set", action="append", default=[], dest="overrides", metavar="KEY=VALUE")
-    parser.add_argument("--repeats", type=int, default=3, help="pairs of runs; the least CPU of each counts")
+    parser.add_argument("--repeats", type=int, default=3, help="pairs of runs, unwatched and watched")
     arguments = parser.parse_args()
     experiment = load_experiment(arguments.experiment, arguments.overrides)
 
@@ -127,11 +139,13 @@ def main() -> None:
         print(f"Report of {results.summary['run']['simulated_s']:g} s: {size_mb:.2f} MB", end=", ")
         print(f"{time.process_time() - started_s:.1f} s of CPU", flush=True)
 
-        pairs = [[cpu_s(experiment, out, each) for each in (False, True)] for _ in range(arguments.repeats)]
-        if pairs:
-            alone_s, watched_s = map(min, zip(*pairs, strict=True))
-            print(f"CPU watched / unwatched: {watched_s / alone_s:.3f} ({watched_s:.1f} s / {alone_s:.1f} s)")
-            print("  each pair:", ", ".join(f"{watched / alone:.3f}" for alone, watched in pairs))
+        # Two runs differ by a host's noise too. The figure from within one run does not, but is too high:
+        # a snapshot digests observations that an unwatched run digests later.
+        for _ in range(arguments.repeats):
+            alone_s, _ = cpu_s(experiment, out, watched=False)
+            watched_s, watching_s = cpu_s(experiment, out, watched=True)
+            print(f"CPU watched / unwatched: {watched_s:.1f} s / {alone_s:.1f} s = {watched_s / alone_s:.3f}")
+            print(f"  within the watched run: at most {watched_s / (watched_s - watching_s):.3f}", flush=True)
 
     empty, busy = frame_times_ms(latest.snapshot, seconds=5)
     empty_hz, busy_hz = (1000 * len(times) / sum(times) for times in (empty, busy))

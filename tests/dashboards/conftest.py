@@ -246,7 +246,7 @@ class Prometheus:
         """It outlives the run, as it does under Compose."""
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def scraped_live(tmp_path_factory, eventually):
     """A live server, and a Prometheus that has begun to scrape it."""
     with contextlib.closing(open_live(port=0)) as live:

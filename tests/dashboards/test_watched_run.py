@@ -3,9 +3,9 @@
 import csv
 import math
 import subprocess
-import sys
 
 import pytest
+from containers.testbed import V2XLAB, ready_engine
 from playwright.sync_api import expect
 
 from v2xlab.dashboards.headline import lookup
@@ -61,12 +61,13 @@ def check_headlines(page, summary, at_least=12):
         assert abs(float(digits) - expected) <= 0.5001 * 10 ** -len(digits.partition(".")[2])
 
 
-def check_panels_have_data(prometheus, panels):
+def check_panels_have_data(prometheus, panels, in_step):
+    """Unless the run was held in step with the scrapes, Prometheus extrapolates its first rates."""
     for panel in panels:
         for target in panel["targets"]:
             values = [value for series in prometheus.values(target) for value in series]
             assert values and all(map(math.isfinite, values)), (panel["title"], target["expr"])
-            if panel["fieldConfig"]["defaults"]["unit"] == "percentunit":
+            if in_step and panel["fieldConfig"]["defaults"]["unit"] == "percentunit":
                 # A check is charged whole when it starts, so a full processor can be a little over.
                 assert 0 <= min(values) <= max(values) <= 1.05, panel["title"]
 
@@ -128,7 +129,7 @@ def test_the_page_the_panels_and_the_report_all_agree_with_the_summary(
     # The orchestrator has gone by now, as it will have when someone reads the dashboards afterwards.
     prometheus.wait_for("up == 0")
     for row in panels.keys() - {CONTAINERS_ROW}:
-        check_panels_have_data(prometheus, panels[row])
+        check_panels_have_data(prometheus, panels[row], in_step=True)
     check_totals(prometheus, panels, summary)
 
     page.requested.clear()
@@ -142,10 +143,30 @@ def test_the_page_the_panels_and_the_report_all_agree_with_the_summary(
     check_figure_data(tmp_path, summary)
 
 
+@pytest.mark.containers
+@pytest.mark.timeout(1800)
+def test_a_run_in_containers_fills_every_panel(eventful_experiment, scraped_live, panels, page, tmp_path):
+    ready_engine()
+    live, prometheus = scraped_live
+    page.goto(live.url)
+    results = run_experiment(
+        eventful_experiment, tmp_path, runtime="containers", report=False, watchers=[live]
+    )
+
+    expect(page.locator("#status")).to_have_text("Finished")
+    check_headlines(page, results.summary)
+    assert page.problems == []
+    for row in panels.values():
+        check_panels_have_data(prometheus, row, in_step=False)
+    check_totals(prometheus, panels, results.summary)
+    health = {panel["title"]: prometheus.values(panel["targets"][0]) for panel in panels[CONTAINERS_ROW]}
+    assert health["Time dilation"] == [[results.summary["run"]["dilation"]]]
+    assert health["Faithful"] == [[results.summary["run"]["faithful"]]]
+
+
 def test_the_command_compares_runs_and_spares_other_files(eventful_experiment, tmp_path):
     def report(*arguments):
-        command = [sys.executable, "-c", "from v2xlab.orchestrator.cli.main import main; main()", "report"]
-        return subprocess.run([*command, *arguments], cwd=tmp_path, capture_output=True, text=True)
+        return subprocess.run([*V2XLAB, "report", *arguments], cwd=tmp_path, capture_output=True, text=True)
 
     expired = {}
     for scheme in ("fcfs", "facilitated"):
