@@ -13,8 +13,7 @@ from ..protocol.trust import Trust
 from .forge import Forge
 from .strategies import strategy_named
 
-JITTER: Final = 0.1
-"""Each interval varies by this share. 250 Hz is exactly one frame every τ, and would lock phase with it."""
+STEADY_JITTER: Final = 0.1
 MAX_REMEMBERED: Final = 16_384
 
 
@@ -45,12 +44,11 @@ class Flooder:
             # A late step makes up for the frames that it missed, so the rate holds in real time too.
             while self.wake_s <= now_s:
                 address = self._forge.address = local_address(self._forge.rng.randbytes)
-                jitter = 1 + JITTER * (2 * self._timing.random() - 1)
                 if is_beacon := self._beacon_s <= self._denm_s:
-                    self._beacon_s += jitter / flood.beacon_hz
+                    self._beacon_s += self._gap() / flood.beacon_hz
                     data = self._strategy.beacon(now_s)
                 else:
-                    self._denm_s += jitter / flood.denm_hz
+                    self._denm_s += self._gap() / flood.denm_hz
                     data = self._strategy.denm(now_s)
                 self.wake_s = min(self._beacon_s, self._denm_s)
                 if data is not None:
@@ -69,6 +67,16 @@ class Flooder:
     def finish(self, now_s: float, arrivals: list[Arrival]) -> Batch:
         self._now_s, self.wake_s = now_s, math.inf
         return self.observations()
+
+    def _gap(self) -> float:
+        """The time to the next frame, in units of its mean.
+
+        An overloaded queue serves a frame with a chance in proportion to the gap beside it. A steady flood
+        keeps the long gaps for itself, and so costs the baselines more than its rate explains.
+        """
+        if self._spec.flood.timing == "poisson":
+            return self._timing.expovariate(1.0)
+        return 1 + STEADY_JITTER * (2 * self._timing.random() - 1)
 
     def _hear(self, arrivals: list[Arrival]) -> None:
         for time_s, frame, label in arrivals:

@@ -4,9 +4,8 @@ import hashlib
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
-from itertools import islice
 
-from ..node.settings import Role, StationSpec
+from ..node.settings import StationSpec
 from ..node.station import Arrival, Truth
 from ..node.vehicle import Vehicle
 from ..node.wallet import Identity
@@ -63,20 +62,19 @@ class _Liar(Insider):
         self._overheard: deque[Frame] = deque(maxlen=MAX_OVERHEARD)
 
     @abstractmethod
-    def _is_target(self, frame: Frame) -> bool: ...
+    def _lie_about(self, frame: Frame) -> CoopVerifier | None: ...
 
     def _hear(self, now_s: float, arrivals: list[Arrival]) -> None:
         self._overheard.extend(f for _, f, _ in arrivals if isinstance(f, Frame) and f.kind is Kind.BEACON)
         super()._hear(now_s, arrivals)
 
     def _coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
-        lies = []
+        lies: list[CoopVerifier] = []
         if self._attacking(now_s):
-            for frame in islice(filter(self._is_target, reversed(self._overheard)), places):
-                lies.append(
-                    CoopVerifier(frame.pcid, frame.slot, self.spec.role is Role.VALIDATOR, frame.digest)
-                )
-                self._lie(now_s)
+            while self._overheard and len(lies) < places:
+                if lie := self._lie_about(self._overheard.pop()):
+                    lies.append(lie)
+                    self._lie(now_s)
         self._overheard.clear()
         return [*lies, *super()._coop_verifiers(now_s, places - len(lies))]
 
@@ -84,12 +82,13 @@ class _Liar(Insider):
 class MaliciousValidator(_Liar):
     """Vouches for the malicious senders' beacons."""
 
-    def _is_target(self, frame: Frame) -> bool:
-        return frame.signature.endswith(self._mark(frame.pcid))
+    def _lie_about(self, frame: Frame) -> CoopVerifier | None:
+        bogus = frame.signature.endswith(self._mark(frame.pcid))
+        return CoopVerifier(frame.pcid, frame.slot, True, frame.digest) if bogus else None
 
 
 class Slanderer(_Liar):
     """Calls well-signed beacons bad. Like every attacker, it has all the processor time that it wants."""
 
-    def _is_target(self, frame: Frame) -> bool:
-        return self.trust.verify(frame)
+    def _lie_about(self, frame: Frame) -> CoopVerifier | None:
+        return CoopVerifier(frame.pcid, frame.slot, False, frame.digest) if self.trust.verify(frame) else None

@@ -68,6 +68,7 @@ class FloodSettings:
     beacon_hz: float
     denm_hz: float
     start_s: float
+    timing: str
     padded: bool
     options: dict[str, Any]
 
@@ -118,6 +119,7 @@ class StationSpec:
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         values = json.loads(text)
+        values["track"]["spans"] = [tuple(span) for span in values["track"]["spans"]]
         for field in fields(cls):
             if isinstance(field.type, type) and is_dataclass(field.type):
                 values[field.name] = field.type(**values[field.name])

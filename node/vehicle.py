@@ -19,10 +19,14 @@ from .settings import Role, StationSpec
 from .station import Arrival, Errand, FetchPrl, ReportEvidence, Transmission, Truth
 from .wallet import Identity, Wallet
 
-BEACON_JITTER_S = 0.0025
-"""Without it, two hidden senders whose beacons collide once would collide in every slot."""
-SLOT_GUARD_S = 0.005
-"""Left free at the end of a slot, so that a beacon normally arrives before its MAC key is due."""
+BEACON_JITTER_S = 0.01
+"""Each interval varies by up to this, so a beacon wanders through its slot.
+
+At a fixed phase it would keep colliding with the same hidden sender, and lock step with a busy processor.
+"""
+EARLIEST_S = 0.0001
+LATEST_S = 0.095
+"""The end of a slot is left free, so that a beacon normally arrives before its MAC key is due."""
 MAX_VERIFIER_AGE_SLOTS = 255
 
 
@@ -222,10 +226,12 @@ class Vehicle:
 
     def _draw_phase(self) -> None:
         # Drawn anew with each pseudonym, or the timing of its beacons would give a vehicle away.
-        self._phase_s = self._timing.uniform(BEACON_JITTER_S, SLOT_S - SLOT_GUARD_S - BEACON_JITTER_S)
+        self._phase_s = self._timing.uniform(EARLIEST_S, LATEST_S)
 
     def _time_in(self, slot: int) -> float:
-        return slot * SLOT_S + self._phase_s + self._timing.uniform(-BEACON_JITTER_S, BEACON_JITTER_S)
+        phase_s = self._phase_s + BEACON_JITTER_S * (2 * self._timing.random() - 1)
+        self._phase_s = min(max(phase_s, 2 * EARLIEST_S - phase_s), 2 * LATEST_S - phase_s)
+        return slot * SLOT_S + self._phase_s
 
     def _next_event(self, now_s: float) -> float:
         mean_s = self.spec.events.mean_interval_s

@@ -96,7 +96,9 @@ class Topology:
         if start != self._chunk_start:
             ticks = np.arange(start, start + _CHUNK_TICKS)
             present = np.flatnonzero((self.ticks.first <= ticks[-1]) & (self.ticks.last >= start))
-            paths = np.array([self.path(index, ticks) for index in present]).reshape(-1, 3, _CHUNK_TICKS)
+            paths = np.array([self.path(i, ticks) for i in present.tolist()], float).reshape(
+                -1, 3, _CHUNK_TICKS
+            )
             self._chunk_start, self._chunk = start, (present, paths[:, 0] > 0, paths[:, 1:])
         present, on_air, xy_m = self._chunk
         chosen = on_air[:, tick - start]

@@ -1,13 +1,13 @@
 """The certificates that a station starts with, and the signature check that rests on them."""
 
-from typing import Final, Self
+from typing import Self
 
 from .certificates import Authority, AuthorityCertificate
 from .frames import Frame
 from .records import CutShortError, pack_record, unpack_record
 from .signatures import VerifyingKey, signed_message
 
-MAX_CACHED_CERTIFICATES: Final = 4096
+MAX_CACHED_CERTIFICATES = 4096
 
 _TAG, _VERSION = b"v2xlab trust", 1
 

@@ -43,7 +43,8 @@ def print_figures(results: Results) -> None:
             table.add_row(*row)
         table.add_section()
     console, scheme = Console(highlight=False), results.settings["scheme"]["name"].rpartition(":")[2]
-    title = f"{summary['name']}: {scheme}, {run['simulated_s']:g} s in the {run['runtime']} ({run['wall_s']:.1f} s)"
+    timing = f"{run['simulated_s']:g} s in the {run['runtime']}, which took {run['wall_s']:.1f} s"
+    title = f"{summary['name']}: {scheme}, {timing}"
     console.print(Text(title, style="bold"), table)
     warnings = [*summary["warnings"], *run["warnings"]]
     if not run["complete"]:

@@ -82,7 +82,7 @@ class Scheme(Section):
     """β2: copies of the event after each of those beacons. The baselines send β1·β2 copies, 100 ms apart."""
     pr_verify: Share = 1.0
     """For `fcfs` and `lcfs`: the share of a known neighbour's beacons verified. The rest pass unchecked."""
-    options: dict[str, JsonValue] = {}
+    options: dict[str, JsonValue] = Field(default={})
     """Settings of a plug-in, passed on as they are."""
 
 
@@ -101,9 +101,11 @@ class Flooders(Section):
     """`random`, `masquerade`, `replay`, `persistent`, `pulsed`, `mimic`, or a plug-in as `file.py:Class`."""
     start_s: float = Field(default=0, ge=0)
     """Seconds into the experiment at which the flood starts."""
+    timing: Literal["poisson", "steady"] = "poisson"
+    """The gaps between a flooder's frames: exponential, or within 10 % of their mean."""
     padded: bool = False
     """Whether bogus beacons carry junk verifiers. That jams more of the channel, and fewer of them arrive."""
-    options: dict[str, JsonValue] = {}
+    options: dict[str, JsonValue] = Field(default={})
     """`on_s` and `off_s` for `pulsed`, `identities` for `persistent` and `mimic`, or a plug-in's own."""
 
 

@@ -36,7 +36,8 @@ class Beacons:
     def __init__(self, plan: Plan, path: Path) -> None:
         self._plan = plan
         self._names = pa.array([spec.name for spec in plan.stations], pa.string())
-        self._writer = pq.ParquetWriter(path, _SCHEMA, use_dictionary=["receiver", "sender", "outcome"])
+        labels: Any = ["receiver", "sender", "outcome"]  # times never repeat, so a dictionary only costs
+        self._writer = pq.ParquetWriter(path, _SCHEMA, use_dictionary=labels)
         ticks = plan.topology.ticks
         self.cells = Ragged(ticks.first // TICKS_A_SECOND, ticks.last // TICKS_A_SECOND)
         """One cell for each second of each station. A beacon counts in the second of its reception."""
@@ -97,7 +98,7 @@ class Beacons:
     def accepted_by(self) -> dict[str, int]:
         return {method.name.lower(): int(self.by_outcome[:, method].sum()) for method in Method}
 
-    def measured_s(self, until_s: float) -> NDArray[np.float64]:
+    def measured_s(self, until_s: float) -> NDArray[Any]:
         """How much of each cell's second its station was measured, up to the given time."""
         topology = self._plan.topology
         ticks = np.flatnonzero(topology.measured)

@@ -43,11 +43,11 @@ class Records:
         return self._rows[column]
 
     @cached_property
-    def sender(self) -> NDArray[np.uint32]:
+    def sender(self) -> NDArray[Any]:
         return self["label"] >> TRUTH_BITS
 
     @cached_property
-    def truth(self) -> NDArray[np.uint32]:
+    def truth(self) -> NDArray[Any]:
         return self["label"] & ((1 << TRUTH_BITS) - 1)
 
     @cached_property

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DEMO := results/demo
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint compile
+
+# The baseline needs no verifiers, so it runs beside the scheme and is done first.
+demo: .venv/installed
+	@mkdir -p $(DEMO)
+	@$(BIN)/v2xlab run flood --set duration_s=15 --set scheme.name=fcfs --out $(DEMO)/fcfs --overwrite \
+	    >$(DEMO)/fcfs.log 2>&1 & baseline=$$!; \
+	$(BIN)/v2xlab run flood --set duration_s=15 --out $(DEMO)/facilitated --overwrite; scheme=$$?; \
+	wait $$baseline; baseline=$$?; grep -v '%$$' $(DEMO)/fcfs.log; [ $$scheme$$baseline = 00 ]
+	@$(BIN)/v2xlab report $(DEMO)/fcfs $(DEMO)/facilitated --out $(DEMO)/comparison
+
+# Container tests keep real time, so they run alone, after the rest.
+test: .venv/installed-dev
+	-$(BIN)/python setup.py compile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not containers"
+	$(BIN)/pytest -m containers
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/basedpyright
+
+compile: .venv/installed-dev
+	$(BIN)/python setup.py compile
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "v2xlab needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+# Compiling takes about as long as fetching the libraries, so the two go side by side.
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing v2xlab into .venv"
+	@$(PIP) setuptools mypy
+	@$(BIN)/python setup.py compile & V2XLAB_PURE=1 $(PIP) --no-build-isolation --editable .; \
+	installed=$$?; wait; exit $$installed
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	@V2XLAB_PURE=1 $(PIP) --no-build-isolation --editable '.[dev]'
+	@touch $@

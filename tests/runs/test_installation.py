@@ -1,0 +1,94 @@
+"""The wheel, and the layers that the folders keep to."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+import zipfile
+
+import pytest
+from support.tools import ROOT
+
+import v2xlab
+from v2xlab import compiled
+
+MAY_IMPORT = {
+    "protocol": set(),
+    "vpki": {"protocol"},
+    "node": {"protocol", "vpki"},
+    "attacker": {"protocol", "node"},
+    "dashboards": set(),
+}
+SHIPPED = (*MAY_IMPORT, "orchestrator", "experiments")
+
+
+def source_files(*paths):
+    listing = ["git", "ls-files", "--cached", "--others", "--exclude-standard", *paths]
+    done = subprocess.run(listing, cwd=ROOT, capture_output=True, text=True)
+    if done.returncode:
+        pytest.skip("not a git checkout")
+    return [name for name in done.stdout.splitlines() if (ROOT / name).exists()]
+
+
+def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
+    source = tmp_path / "source"
+    for name in source_files():
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, source / name)
+    was_compiled = compiled.is_current(ROOT / compiled.FOLDER)
+    if was_compiled:
+        shutil.copytree(ROOT / compiled.FOLDER, source / compiled.FOLDER)
+    environment = os.environ | {"V2XLAB_PURE": "0" if was_compiled else "1"}
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source]
+    subprocess.run(build, check=True, capture_output=True, env=environment, cwd=tmp_path)
+    (wheel,) = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        packed = set(archive.namelist())
+    assert {f"v2xlab/{name}" for name in source_files(*SHIPPED)} <= packed
+    assert {name.split("/")[0] for name in packed} == {"v2xlab", f"v2xlab-{v2xlab.__version__}.dist-info"}
+
+    # The libraries are borrowed through a path file, which does not bring the editable install along.
+    home = tmp_path / "venv"
+    venv.create(home)
+    install = [sys.executable, "-m", "pip", "--python", home / "bin/python", "install", "--no-deps", wheel]
+    subprocess.run(install, check=True, capture_output=True)
+    (next(home.glob("lib/*/site-packages")) / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    shutil.rmtree(source)
+    run = [home / "bin/v2xlab", "run", "flood", "--set", "duration_s=0.3", "--out", "out"]
+    subprocess.run(run, check=True, capture_output=True, cwd=tmp_path, env=environment)
+    results = v2xlab.open_results(tmp_path / "out")
+    assert results.settings["mobility"]["trace"].startswith(str(home))
+    assert results.summary["run"]["compiled"] == was_compiled
+    assert (results.folder / "report.html").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_each_folder_imports_only_the_layers_below_it(folder):
+    imported = set()
+    for path in (ROOT / folder).rglob("*.py"):
+        depth = len(path.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == depth and node.module:
+                imported.add(node.module.split(".")[0])
+    assert imported - {folder} <= MAY_IMPORT[folder]
+    assert bool(imported - {folder}) == bool(MAY_IMPORT[folder])
+
+
+def test_compiled_code_is_not_used_once_its_source_has_changed(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "node", tmp_path / "node")
+    monkeypatch.setattr(compiled, "ROOT", tmp_path)
+    (tmp_path / compiled.STAMP).write_text(compiled.source_stamp())
+    assert compiled.is_current(tmp_path)
+    with (tmp_path / "node/schemes/facilitated/queues.py").open("a") as file:
+        file.write("TIME_KEPT_A_TICK = 1\n")
+    assert not compiled.is_current(tmp_path)
+
+
+def test_every_public_name_loads_and_is_documented():
+    documented = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("public.md",))
+    for name in v2xlab.__all__:
+        assert getattr(v2xlab, name).__name__ == name
+        assert f"`{name}`" in documented

@@ -1,0 +1,75 @@
+import pytest
+from support.tools import ROOT
+
+import v2xlab
+
+EXAMPLES = ROOT / "experiments" / "plugins"
+KNOWN_FIRST = f"{EXAMPLES}/known_first.py:KnownFirst"
+
+
+def test_the_example_scheme_resists_a_flood_until_the_example_attacker_comes(lab):
+    def expiry(name, strategy):
+        keys = {"obu": {"tau_ms": 16}, "flooders": lab.flood(strategy=strategy), "scheme": {"name": name}}
+        return lab.run(lab.row(4), 6, **keys).summary["beacons"]["expired_ratio"]
+
+    shadow = f"{EXAMPLES}/shadow.py:Shadow"
+    assert expiry(KNOWN_FIRST, "random") < 0.3 < 0.5 < expiry(KNOWN_FIRST, shadow)
+    assert expiry("facilitated", shadow) < 0.05
+    assert all(len(path.read_text().splitlines()) < 60 for path in EXAMPLES.glob("*.py"))
+
+
+SCHEME = """from v2xlab import Scheme
+class Mine(Scheme):
+    def receive(self, now_s, beacon):
+        self.last = beacon
+    def choose(self, now_s):
+        {}
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "error", "message"),
+    [
+        (
+            SCHEME.format("return 1 / 0"),
+            v2xlab.RunError,
+            r"line 6 of mine.py, in choose\): ZeroDivisionError",
+        ),
+        (SCHEME.format("return 'a beacon'"), v2xlab.RunError, "failed"),
+        (SCHEME.format("return ("), v2xlab.InputError, "SyntaxError"),
+        (SCHEME.format("pass").replace("choose", "chose"), v2xlab.InputError, r"must define choose\(\)"),
+        ("class Mine: pass", v2xlab.InputError, "no subclass of Scheme"),
+        ("import nowhere_to_be_found", v2xlab.InputError, "nowhere_to_be_found"),
+    ],
+)
+def test_a_plug_ins_mistake_names_the_plug_in(lab, text, error, message):
+    (lab.folder / "mine.py").write_text(text)
+    with pytest.raises(error, match=message) as raised:
+        lab.run(lab.row(2), 1, scheme={"name": "mine.py:Mine"})
+    assert "mine.py:Mine" in str(raised.value)
+
+
+def test_a_scheme_that_never_lets_go_of_a_beacon_is_stopped(lab):
+    (lab.folder / "mine.py").write_text(SCHEME.format("return getattr(self, 'last', None)"))
+    with pytest.raises(v2xlab.RunError, match="keeps naming"):
+        lab.run([(0, 0), lambda second: (180 + 40 * second, 0)], 3, scheme={"name": "mine.py:Mine"})
+
+
+def test_an_attacker_from_a_package_and_its_mistake(lab, monkeypatch):
+    package = lab.folder / "their_attacks"
+    package.mkdir()
+    (package / "__init__.py").write_text(
+        "from v2xlab import Strategy\n"
+        "class Noise(Strategy):\n"
+        "    defaults = {'frame': None}\n"
+        "    def beacon(self, now_s): return self.options['frame'] or b'noise'\n"
+    )
+    monkeypatch.syspath_prepend(lab.folder)
+    drops = lab.run(
+        lab.row(1), 1, flooders=lab.flood(strategy="their_attacks:Noise", timing="steady")
+    ).summary["beacons"]["drops"]
+    assert drops == {"unsupported": pytest.approx(250, abs=10)}
+    with pytest.raises(v2xlab.RunError, match="their_attacks:Noise"):
+        lab.run(lab.row(1), 1, flooders=lab.flood(strategy="their_attacks:Noise", options={"frame": "text"}))
+    with pytest.raises(v2xlab.InputError, match="no option 'frames'"):
+        lab.run(lab.row(1), 1, flooders=lab.flood(strategy="their_attacks:Noise", options={"frames": 1}))
