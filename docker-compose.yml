@@ -5,16 +5,18 @@ x-confined: &confined
   cap_drop: [ALL]
   security_opt: [no-new-privileges]
 
-# Built at each `up`, which takes seconds once the libraries are cached, so the image is never out of date.
+# Docker would pass a stopped service's name on to the host's resolver, and wait long for the answer.
+x-no-outside-names: &no-outside-names
+  dns: 127.0.0.1
+  dns_opt: ["timeout:1", "attempts:1"]
+
+# The orchestrator's service builds this image.
 x-testbed: &testbed
-  build:
-    context: .
-    args:
-      PYTHON_IMAGE: ${V2XLAB_PYTHON_IMAGE:-python:3.11.14-slim-bookworm}
-  pull_policy: build
+  image: ${COMPOSE_PROJECT_NAME}-testbed
+  pull_policy: never
 
 x-backend: &backend
-  <<: *confined
+  <<: [*confined, *no-outside-names]
   read_only: true
   networks: [control]
   restart: on-failure:3
@@ -22,7 +24,13 @@ x-backend: &backend
 
 services:
   orchestrator:
-    <<: [*confined, *testbed]
+    <<: [*confined, *no-outside-names, *testbed]
+    build:
+      context: .
+      args:
+        PYTHON_IMAGE: ${V2XLAB_PYTHON_IMAGE:-python:3.11.14-slim-bookworm}
+    # At each `up`, so that the image is never out of date. It takes seconds once the libraries are cached.
+    pull_policy: build
     entrypoint: [python, -m, v2xlab.orchestrator.containers.compose]
     command: ${V2XLAB_ARGS:-}
     environment:
@@ -81,7 +89,7 @@ services:
     volumes: [ra:/state, vpki-shared:/shared]
 
   prometheus:
-    <<: *confined
+    <<: [*confined, *no-outside-names]
     image: ${V2XLAB_PROMETHEUS_IMAGE:-prom/prometheus:v3.13.4}
     volumes:
       - ./dashboards/prometheus/prometheus.yml:/etc/prometheus/prometheus.yml:ro

@@ -6,23 +6,18 @@ Reports are numbered, so the orchestrator can tell one that was sent twice, and 
 import json
 import queue
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from enum import StrEnum
 from itertools import count
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
+from .resp import RedisLine
 
 MAX_UNSENT_REPORTS = 600
 """Ten minutes of batches wait for a Redis that is away. Later ones are lost, and counted as such."""
-_BLOCK_MS = 2000
+_BLOCK_MS = "5000"
 _RETRY_S = 0.25
-
-T = TypeVar("T")
 
 
 class Order(StrEnum):
@@ -54,26 +49,6 @@ class Postcode(NamedTuple):
     def orders(self, container: int) -> str:
         return f"{self.run}:orders:{container}"
 
-    def connect(self) -> redis.Redis:
-        return redis.Redis(
-            self.host,
-            self.port,
-            password=self.password,
-            protocol=2,
-            socket_connect_timeout=2,
-            socket_timeout=10,
-            retry=Retry(NoBackoff(), 0),
-        )
-
-
-def _patiently(call: Callable[[], T]) -> T:
-    """A station never gives up on Redis. It is ended by the orchestrator, or by the loss of its radio."""
-    while True:
-        try:
-            return call()
-        except redis.RedisError:
-            time.sleep(_RETRY_S)
-
 
 class Mailbox:
     """Does its I/O in threads, so that a slow Redis never delays a frame."""
@@ -82,27 +57,40 @@ class Mailbox:
         self, postcode: Postcode, container: int, on_order: Callable[[Order, Any, bytes], None]
     ) -> None:
         self._postcode, self._container, self._on_order = postcode, container, on_order
-        self._redis: Any = postcode.connect()
-        self._numbers = count()
-        self._unsent: queue.Queue[dict[str, Any]] = queue.Queue(MAX_UNSENT_REPORTS)
+        self._numbers, self._closed = count(), threading.Event()
+        self._unsent: queue.Queue[tuple[str, bytes]] = queue.Queue(MAX_UNSENT_REPORTS)
         for work in (self._send, self._listen):
-            threading.Thread(target=work, daemon=True).start()
+            line = RedisLine(postcode.host, postcode.port, postcode.password)
+            threading.Thread(target=work, args=(line,), daemon=True).start()
 
     def post(self, report: Report, details: Any = None, batch: bytes = b"") -> None:
         head = json.dumps([self._container, next(self._numbers), report, details])
         with suppress(queue.Full):
-            self._unsent.put_nowait({"head": head, "batch": batch})
+            self._unsent.put_nowait((head, batch))
 
-    def _send(self) -> None:
-        while True:
-            entry = self._unsent.get()
-            _patiently(lambda entry=entry: self._redis.xadd(self._postcode.reports, entry))
+    def close(self) -> None:
+        """Stop trying to reach Redis."""
+        self._closed.set()
 
-    def _listen(self) -> None:
-        stream = self._postcode.orders(self._container)
-        read_to = {stream: b"0"}
+    def _send(self, line: RedisLine) -> None:
+        while not self._closed.is_set():
+            head, batch = self._unsent.get()
+            self._call(line, "XADD", self._postcode.reports, "*", "head", head, "batch", batch)
+
+    def _listen(self, line: RedisLine) -> None:
+        stream, read_to = self._postcode.orders(self._container), b"0"
+        while not self._closed.is_set():
+            for _, entries in self._call(line, "XREAD", "BLOCK", _BLOCK_MS, "STREAMS", stream, read_to) or ():
+                for _, (_, text, _, parcel) in entries:
+                    order, details = json.loads(text)
+                    self._on_order(Order(order), details, parcel)
+                read_to = entries[-1][0]
+
+    def _call(self, line: RedisLine, *words: str | bytes) -> Any:
+        """A station never gives up on Redis. It is ended by the orchestrator, or by the loss of its radio."""
         while True:
-            for _, entries in _patiently(lambda: self._redis.xread(read_to, block=_BLOCK_MS)):
-                for read_to[stream], entry in entries:
-                    order, details = json.loads(entry[b"order"])
-                    self._on_order(Order(order), details, entry[b"parcel"])
+            try:
+                return line.call(*words)
+            except OSError:
+                if self._closed.wait(_RETRY_S):
+                    return None

@@ -103,13 +103,13 @@ def _compose() -> Finding:
                 [*command, "version", "--short"], capture_output=True, text=True, timeout=30
             )
             version = done.stdout.strip().removeprefix("v")
-            if done.returncode == 0 and not version.startswith("1."):
+            if done.returncode == 0 and version and not version.startswith("1."):
                 return Finding(Grade.OK, "Compose", f"`{' '.join(command)}` is version {version}.")
     return Finding(
         Grade.NOTE,
         "Compose",
         "Version 2 or later is needed for `docker compose up`, though not for `v2xlab run`: "
-        "install Docker's Compose plug-in, or `pip install compose-go`.",
+        "install Docker's Compose plug-in.",
     )
 
 

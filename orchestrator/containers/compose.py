@@ -54,7 +54,7 @@ class HostFiles:
             raise
         try:
             chunks, stat = holder.get_archive("/wanted")
-            if not stat["mode"] & _IS_FOLDER:
+            if stat and not stat["mode"] & _IS_FOLDER:
                 self._save(chunks, path)
         finally:
             holder.remove()
@@ -131,8 +131,9 @@ def main() -> None:
         _prepare(experiment, arguments)
     except (RunError, OSError, *engine.ENGINE_ERRORS) as error:
         sys.exit(f"error: {error}")
-    print(f"Grafana:   http://localhost:{os.environ['V2XLAB_GRAFANA_PORT']}")
-    print(f"Live page: http://localhost:{os.environ['V2XLAB_PUBLISHED_LIVE_PORT']} (while the run lasts)")
+    print(f"Grafana:   http://localhost:{os.environ['V2XLAB_GRAFANA_PORT']}/")
+    if (port := os.environ["V2XLAB_PUBLISHED_LIVE_PORT"]) != os.environ["V2XLAB_LIVE_PORT"]:
+        print(f"On the host, the live page below is at http://localhost:{port}/")
     sys.argv = ["v2xlab", "run", experiment, "--runtime", "containers", "--live", *arguments]
     command_line()
 

@@ -47,13 +47,13 @@ def _examine() -> dict[str, Any]:
 
 
 def _conduct(commission: Commission, plugins: bytes, caller: Writer, stop: threading.Event) -> dict[str, Any]:
-    site = commission.site
-    with closing(engine.connect()) as client:
-        try:
+    try:
+        with closing(engine.connect()) as client:
             engine.remove_abandoned(client)
-            return Session(client, commission, plugins, caller).run(stop)
-        finally:
-            engine.remove_labelled(client, f"{engine.RUN_LABEL}={site.run}", spare=site.owner)
+        return Session(commission, plugins, caller).run(stop)
+    finally:
+        site = commission.site
+        engine.remove_run(site.run, partial(caller.send, Message.NOTICE), spare=site.owner)
 
 
 def main() -> None:

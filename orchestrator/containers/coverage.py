@@ -27,8 +27,9 @@ class Coverage:
         self._air, self._specs = air, specs
         radio = experiment.radio
         self._topology = Topology(specs, radio.range_m)
-        contended = radio.model == "contention"
-        self._predictor = LossPredictor(radio.bitrate_mbps, experiment.seed) if contended else None
+        self._predictor = None
+        if radio.model == "contention":
+            self._predictor = LossPredictor(radio.bitrate_mbps, experiment.seed, experiment.flooders.timing)
         self._counts: dict[int, deque[tuple[float, int, int]]] = {}
 
     def follow(

@@ -1,8 +1,9 @@
 """The Docker engine: reaching it, and removing what runs have made on it, and nothing else."""
 
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 import docker
@@ -17,12 +18,21 @@ OWNER_LABEL = "v2xlab.owner"
 """The name of the container without which a thing has no purpose."""
 ROLE_LABEL = "v2xlab.role"
 
-CONFINED: dict[str, Any] = {"cap_drop": ["ALL"], "security_opt": ["no-new-privileges"], "read_only": True}
+CONFINED: dict[str, Any] = {
+    "cap_drop": ["ALL"],
+    "security_opt": ["no-new-privileges"],
+    "read_only": True,
+    # Docker passes a name that it does not know, such as a stopped service's, on to the host's resolver.
+    # That would be a way out of an internal network, and a slow one.
+    "dns": ["127.0.0.1"],
+    "dns_opt": ["timeout:1", "attempts:1"],
+}
 ENGINE_ERRORS = (DockerException, RequestException)
 _REMOVAL_S = 300
 
 
 def connect() -> docker.DockerClient:
+    """Each thread needs its own: a shared client closes connections that others are still using."""
     try:
         return docker.from_env(timeout=120)
     except ENGINE_ERRORS as error:
@@ -47,8 +57,8 @@ def remove_labelled(client: docker.DockerClient, label: str, *, spare: str | Non
 
     def remove(container: str) -> None:
         # It may be gone, or be removing itself.
-        with suppress(APIError):
-            api.remove_container(container, v=True, force=True)
+        with suppress(APIError), closing(connect()) as own:
+            own.api.remove_container(container, v=True, force=True)
 
     deadline_s = time.monotonic() + _REMOVAL_S
     while left := containers():
@@ -66,6 +76,15 @@ def remove_labelled(client: docker.DockerClient, label: str, *, spare: str | Non
     for volume in api.volumes(filters=filters)["Volumes"] or []:
         with suppress(APIError):  # One that is still in use goes with its container.
             api.remove_volume(volume["Name"])
+
+
+def remove_run(run: str, notify: Callable[[str], None], *, spare: str | None = None) -> None:
+    """A failure to clear up is told, not raised, so that it costs no results."""
+    try:
+        with closing(connect()) as client:
+            remove_labelled(client, f"{RUN_LABEL}={run}", spare=spare)
+    except (RunError, *ENGINE_ERRORS) as error:
+        notify(f"Not all that has the label {RUN_LABEL}={run} could be removed: {error}")
 
 
 def remove_abandoned(client: docker.DockerClient) -> None:

@@ -55,7 +55,7 @@ class Conductor:
             raise _ERRORS[news[0]](news[1])
         return news
 
-    def dismiss(self, patience_s: float = 120) -> None:
+    def dismiss(self, patience_s: float = 300) -> None:
         """Let it clear up and end. What it still says is thrown away."""
         self._wanted = False
         with suppress(queue.Empty):
@@ -108,7 +108,7 @@ def _in_container(notify: images.Notify) -> Iterator[Conductor]:
             redis_image = images.fetched(client, "V2XLAB_REDIS_IMAGE", notify)
             image = images.testbed_image(client, notify)
             site = Site(run, f"v2xlab-{run}-conductor", image, f"v2xlab-{run}-control", redis_image)
-            held.callback(engine.remove_labelled, client, f"{engine.RUN_LABEL}={run}")
+            held.callback(engine.remove_run, run, notify)
             container = _create(client, site)
             stream: Any = container.attach_socket(params={"stdin": 1, "stdout": 1, "stderr": 1, "stream": 1})
             held.callback(stream.close)

@@ -6,6 +6,8 @@ from collections import deque
 from typing import Any, NamedTuple
 
 import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from ...node.container.mailbox import Order, Postcode, Report
 from ..errors import RunError
@@ -31,7 +33,15 @@ class PostOffice:
         """Reports in Redis that have not been read."""
         self.away = False
         self._postcode = postcode
-        self._redis: Any = postcode.connect()
+        self._redis: Any = redis.Redis(
+            postcode.host,
+            postcode.port,
+            password=postcode.password,
+            protocol=2,
+            socket_connect_timeout=2,
+            socket_timeout=10,
+            retry=Retry(NoBackoff(), 0),
+        )
         self._unsent: deque[tuple[str, dict[str, bytes | str]]] = deque()
         self._keys = {postcode.reports}
         self._read_to = b"0"

@@ -2,16 +2,17 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
-import docker
 from docker.types import Mount
 
 from ...node.container.mailbox import Postcode
 from ...vpki.transport import DEFAULT_PORT, Addresses
 from ..errors import RunError
 from .commission import Site
-from .engine import CONFINED, ROLE_LABEL
+from .engine import CONFINED, ROLE_LABEL, connect
 
 VPKI_FOLDER = "/shared"
 REDIS_FOLDER = "/secret"
@@ -33,32 +34,35 @@ def command_of(service: str) -> list[str]:
     return command + (["--ltca", ADDRESSES.ltca, "--pca", ADDRESSES.pca] if service == "ra" else [])
 
 
-def start_services(client: docker.DockerClient, site: Site) -> None:
+def start_services(site: Site) -> None:
     """Make the control network, move the conductor's own container onto it, and start the services there."""
-    api = client.api
-    api.create_network(site.network, internal=True, labels=site.labels)
-    api.disconnect_container_from_network(site.owner, "none")
-    api.connect_container_to_network(site.owner, site.network)
-    volumes = {each["Destination"]: each.get("Name") for each in api.inspect_container(site.owner)["Mounts"]}
+    with closing(connect()) as client:
+        api = client.api
+        api.create_network(site.network, internal=True, labels=site.labels)
+        api.disconnect_container_from_network(site.owner, "none")
+        api.connect_container_to_network(site.owner, site.network)
+        mounts = api.inspect_container(site.owner)["Mounts"]
+    volumes = {mount["Destination"]: mount.get("Name") for mount in mounts}
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(partial(_start, site, volumes), ["redis", *Addresses._fields]))
 
-    def start(service: str) -> None:
-        shared = REDIS_FOLDER if service == "redis" else VPKI_FOLDER
-        client.containers.run(
-            site.redis_image if site.redis_image and service == "redis" else site.image,
+
+def _start(site: Site, volumes: dict[str, str], service: str) -> None:
+    image, shared = (site.redis_image, REDIS_FOLDER) if service == "redis" else (site.image, VPKI_FOLDER)
+    with closing(connect()) as client:
+        client.containers.create(
+            str(image),
             command_of(service),
             name=f"v2xlab-{site.run}-{service}",
             detach=True,
             network=site.network,
-            networking_config={site.network: api.create_endpoint_config(aliases=[service])},
+            networking_config={site.network: client.api.create_endpoint_config(aliases=[service])},
             labels=site.labels | {ROLE_LABEL: service},
             mounts=[Mount("/state", None, labels=site.labels), Mount(shared, volumes[shared])],
             restart_policy={"Name": "on-failure", "MaximumRetryCount": 3},
             cpu_shares=CPU_SHARES,
             **CONFINED,
-        )
-
-    with ThreadPoolExecutor() as pool:
-        list(pool.map(start, ["redis", *Addresses._fields]))
+        ).start()
 
 
 def find_redis(run: str, patience_s: float = 60) -> Postcode:

@@ -8,13 +8,11 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-import docker
-
 from ...node.container.clock import Clock
 from ...node.settings import Role, StationSpec
 from ...vpki.operator import Operator
 from ..errors import InputError, RunError
-from . import dilation
+from . import dilation, engine
 from .air import MAX_PORTS, Air, Tap
 from .berths import Berth, Kind, berths_needed, start_berth
 from .commission import Commission
@@ -36,10 +34,8 @@ _PROGRESS_S = 0.5
 
 
 class Session:
-    def __init__(
-        self, client: docker.DockerClient, commission: Commission, plugins: bytes, caller: Writer
-    ) -> None:
-        self._client, self._commission, self._plugins, self._caller = client, commission, plugins, caller
+    def __init__(self, commission: Commission, plugins: bytes, caller: Writer) -> None:
+        self._commission, self._plugins, self._caller = commission, plugins, caller
         self._experiment = commission.experiment
         self._fidelity = Fidelity()
         self._clock: Clock | None = None
@@ -81,7 +77,7 @@ class Session:
         air.tune(radio)
 
         if site.redis_image:
-            start_services(self._client, site)
+            start_services(site)
         self._operator = Operator(ADDRESSES, Path(VPKI_FOLDER), self._experiment.vpki.pseudonym_lifetime_s)
         trust = self._operator.trust.to_bytes()
         self._caller.send(Message.TRUST, payload=trust)
@@ -95,7 +91,8 @@ class Session:
             return common | {"spec": spec.to_json(), "invitation": invitation}, self._plugins
 
         def start(number: int, kind: Kind) -> Berth:
-            berth = start_berth(self._client, site, air, postcode, number, kind)
+            with closing(engine.connect()) as client:
+                berth = start_berth(client, site, air, postcode, number, kind)
             if self._clock:
                 air.shape(berth.port, radio, self._clock.dilation)
             return berth
@@ -111,7 +108,7 @@ class Session:
             on_batch=lambda batch: self._caller.send(Message.BATCH, payload=batch),
         )
         self._held.callback(self._fleet.close)
-        self._caller.send(Message.NOTICE, f"Starting {needed.total()} containers.")
+        self._caller.send(Message.NOTICE, f"Starting the {needed.total()} containers of run {site.run}.")
         self._fleet.add(needed)
 
     def _play(self, stop: threading.Event) -> float:

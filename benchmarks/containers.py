@@ -1,0 +1,115 @@
+"""What an experiment costs in containers, and how well its figures agree with the simulator's.
+
+Run it on the Docker host, with nothing else running there.
+"""
+
+import argparse
+import statistics
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from v2xlab.orchestrator.containers import dilation, engine, images
+from v2xlab.orchestrator.experiment.loading import load_experiment
+from v2xlab.orchestrator.plan import make_plan
+from v2xlab.orchestrator.run import run_experiment
+
+FIGURES = (
+    ("beacons", "received"),
+    ("beacons", "expired_ratio"),
+    ("beacons", "wait_ms_mean"),
+    ("discovery", "within_500ms_ratio"),
+    ("radio", "beacon_delivery_ratio"),
+    ("radio", "flood_delivery_ratio"),
+)
+
+
+def megabytes(path: str, name: str) -> float:
+    line = next(line for line in Path(path).read_text().splitlines() if line.startswith(f"{name}:"))
+    return int(line.split()[1]) * 1024 / 1e6
+
+
+def busy_s() -> float:
+    """The processor time that the whole host has used, with the kernel's share."""
+    user, nice, system, _, _, irq, softirq = map(int, Path("/proc/stat").read_text().split()[1:8])
+    return (user + nice + system + irq + softirq) / 100
+
+
+class Gauge:
+    """A watcher that follows the host's processor time, and reads the vehicles' memory late in the run."""
+
+    def __init__(self) -> None:
+        self.samples: list[tuple[float, float]] = []
+        self.vehicle_mb: list[float] = []
+        self._free_before_mb = megabytes("/proc/meminfo", "MemAvailable")
+        self.host_mb = 0.0
+        self._weighing: threading.Thread | None = None
+
+    def update(self, snapshot: dict[str, Any]) -> None:
+        now_s = snapshot["now_s"]
+        if 0 < now_s < snapshot["duration_s"]:
+            self.samples.append((now_s, busy_s()))
+        if now_s > 0.8 * snapshot["duration_s"] and not self._weighing:
+            self._weighing = threading.Thread(target=self._weigh)
+            self._weighing.start()
+
+    def close(self) -> None:
+        if self._weighing:
+            self._weighing.join()
+
+    def _weigh(self) -> None:
+        self.host_mb = self._free_before_mb - megabytes("/proc/meminfo", "MemAvailable")
+        api = engine.connect().api
+        for container in api.containers(filters={"label": f"{engine.ROLE_LABEL}=vehicle"}):
+            pid = api.inspect_container(container["Id"])["State"]["Pid"]
+            self.vehicle_mb.append(megabytes(f"/proc/{pid}/status", "VmHWM"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("experiment", nargs="?", default="flood")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--seconds", type=float, default=30, help="of experiment time")
+    parser.add_argument("--compare", action="store_true", help="also run the simulator")
+    arguments = parser.parse_args()
+
+    experiment = load_experiment(arguments.experiment, [f"duration_s={arguments.seconds}", *arguments.set])
+    images.testbed_image(engine.connect(), print)
+    plan, check_s = make_plan(experiment), dilation.check_cpu_s()
+    expected = dilation.checks_per_s(plan.experiment, plan.stations, plan.duration_s) * check_s
+    with tempfile.TemporaryDirectory() as folder:
+        gauge, start_s = Gauge(), time.monotonic()
+        out = Path(folder, "containers")
+        summary = run_experiment(
+            experiment, out, runtime="containers", report=False, watchers=[gauge]
+        ).summary
+        run, fidelity = summary["run"], summary["run"]["fidelity"]
+        (first_s, first_busy_s), (last_s, last_busy_s) = gauge.samples[0], gauge.samples[-1]
+        used = (last_busy_s - first_busy_s) / (last_s - first_s)
+        print(f"{run['containers']} containers, {time.monotonic() - start_s:.0f} s in all")
+        print(f"dilation {run['dilation']:g}, faithful: {run['faithful']}", *run["warnings"], sep="\n")
+        print(
+            f"lag: mean {fidelity['lag_ms_mean']:.1f} ms, most {fidelity['lag_ms_max']:.0f} ms, "
+            f"{fidelity['late_frames_ratio']:.2%} of frames late"
+        )
+        print(f"one signature check: {check_s * 1e6:.0f} µs")
+        print(f"cores for real time: {used:.2f} used on average, {expected:.2f} expected at the peak")
+        print(f"start-up: {run['start_up_s'] / run['containers']:.2f} s a container")
+        print(
+            f"memory: a vehicle's peak is {statistics.median(gauge.vehicle_mb):.0f} MB (median), "
+            f"{max(gauge.vehicle_mb):.0f} MB (most); "
+            f"the host gave {gauge.host_mb / run['containers']:.0f} MB a container"
+        )
+        columns = {"containers": summary}
+        if arguments.compare:
+            columns["simulator"] = run_experiment(experiment, Path(folder, "simulator"), report=False).summary
+    print(f"{'':32}" + "".join(f"{name:>12}" for name in columns))
+    for section, key in FIGURES:
+        values = (column[section][key] for column in columns.values())
+        print(f"{f'{section}.{key}':32}" + "".join(f"{'–' if v is None else f'{v:.6g}':>12}" for v in values))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,142 @@
+"""The real bridge, nftables and queueing disciplines, with bare radios in place of stations."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from containers.testbed import write_experiment
+from support.tools import ROOT, need, unavailable
+
+from v2xlab.node.container.clock import Clock
+from v2xlab.orchestrator.containers.air import Air, Tap
+from v2xlab.orchestrator.containers.coverage import Coverage
+from v2xlab.orchestrator.containers.fidelity import Fidelity
+from v2xlab.orchestrator.containers.selftest import Probe, self_test
+from v2xlab.orchestrator.errors import RunError
+from v2xlab.orchestrator.experiment.loading import load_experiment
+from v2xlab.orchestrator.plan import make_plan
+
+pytestmark = pytest.mark.containers
+ADDRESS = bytes.fromhex("02aabbccddee")
+
+
+@pytest.fixture(autouse=True)
+def able_to_make_namespaces():
+    if os.geteuid():
+        unavailable("making network namespaces needs root")
+    for program in ("ip", "tc", "nft"):
+        need(program)
+
+
+@pytest.fixture
+def air():
+    with closing(Air()) as air:
+        yield air
+
+
+@pytest.fixture
+def probes(air):
+    with ExitStack() as held:
+        yield [held.enter_context(closing(Probe(air))) for _ in range(3)]
+
+
+def heard_by(probe):
+    time.sleep(0.05)
+    return [(label, data) for _, label, data in probe.receiver.receive()]
+
+
+def test_only_a_linked_station_hears_and_only_in_the_linked_direction(air, probes):
+    alice, bob, carol = probes
+    air.links.set({(alice.port, bob.port): 0})
+    alice.transmitter.send(ADDRESS, 7, b"from alice")
+    bob.transmitter.send(ADDRESS, 8, b"from bob, under alice's address")
+    assert [heard_by(probe) for probe in probes] == [[], [(7, b"from alice")], []]
+
+    air.links.set({(alice.port, carol.port): 0, (alice.port, bob.port): 100})
+    alice.transmitter.send(ADDRESS, 9, b"again")
+    assert [heard_by(probe) for probe in probes] == [[], [], [(9, b"again")]]
+
+
+def test_the_links_follow_a_vehicle_that_drives_past(air, probes, tmp_path):
+    vehicles = {"driver": lambda t: (200 * t - 400, 0), "far": (0, 450), "roadside": (0, 0)}
+    plan = make_plan(load_experiment(write_experiment(tmp_path, vehicles, 4, radio={"model": "disc"})))
+    driver, far, roadside = probes
+    aboard = {index: SimpleNamespace(port=probe.port, listens=True) for index, probe in enumerate(probes)}
+    coverage, clock = Coverage(air, plan.experiment, plan.stations), Clock(time.monotonic(), dilation=1.5)
+    follower = threading.Thread(
+        target=coverage.follow, args=(clock, 4, aboard, Fidelity(), threading.Event())
+    )
+    follower.start()
+    heard_s = []
+    while clock.now() < 4:
+        driver.transmitter.send(ADDRESS, 0, b"beacon")
+        time.sleep(0.01)
+        heard_s += [clock.at(at_s) for at_s, _, _ in roadside.receiver.receive()]
+    follower.join()
+    # It is within 200 m from 1 s to 3 s, and the last tick in range lasts until 3.1 s.
+    assert (heard_s[0], heard_s[-1]) == pytest.approx((1.0, 3.1), abs=0.15)
+    assert heard_by(far) == []
+
+
+def test_both_source_addresses_change_with_each_frame_and_any_address_gets_through(air, probes):
+    alice, bob, _ = probes
+    air.links.set({(alice.port, bob.port): 0})
+    addresses = [ADDRESS, bytes(6), b"\xff" * 6, bytes.fromhex("02000000ffff"), bytes.fromhex("02000000fffe")]
+    with bob.namespace.entered():
+        wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(0x0800))
+    with wire, closing(Tap(air)) as tap:
+        for address in addresses:
+            alice.transmitter.send(address, 1, b"bogus")
+        assert len(heard_by(bob)) == len(addresses)
+        packets = [wire.recv(100) for _ in addresses]
+        tapped = tap.frames()
+    assert len({packet[6:12] for packet in packets}) == len(addresses)
+    assert len({packet[26:30] for packet in packets[:3]}) == 3
+    assert [frame[1:] for frame in tapped[:1]] == [(ADDRESS, b"bogus")]
+    assert len(tapped) == len(addresses)
+
+
+def test_the_air_has_no_address_no_route_and_no_device_but_its_ports(air, probes):
+    def listing(what):
+        with air.namespace.entered():
+            return json.loads(subprocess.run(["ip", "-json", *what], capture_output=True, check=True).stdout)
+
+    devices = listing(["address", "show", "up"])
+    assert {device["ifname"] for device in devices if device} == {"air", "p1", "p2", "p3"}
+    assert not any(device.get("addr_info") for device in devices)
+    assert listing(["route", "show", "table", "all"]) == []
+
+
+def test_the_self_test_notices_a_bridge_that_carries_nothing(air, monkeypatch):
+    self_test(air)
+    air.namespace.run("ip", ["link set air down"])
+    monkeypatch.setattr("v2xlab.orchestrator.containers.selftest._PATIENCE_S", 0.2)
+    with pytest.raises(RunError, match="did not reach a station in range"):
+        self_test(air)
+
+
+@pytest.mark.parametrize("shaper", ["tbf", "netem"])
+def test_measured_loss_and_rate_are_those_that_were_set(air, shaper):
+    command = [sys.executable, Path(__file__).with_name("air_measurements.py"), shaper]
+    if shaper == "netem" and air.shaper != "netem":
+        need("apt-get")
+        command.insert(0, ROOT / "tools" / "in-guest")
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    figures = json.loads(done.stdout.splitlines()[-1])
+    assert (figures["loss_0"], figures["loss_1"]) == (0, 1)
+    assert figures["loss_0.3"] == pytest.approx(0.3, abs=0.03)
+    assert figures["loss_0.2_on_a_link_of_0.5"] == pytest.approx(0.6, abs=0.03)
+    assert figures["rate_3"] == pytest.approx(3, rel=0.1)
+    assert figures["rate_6_dilated"] == pytest.approx(6, rel=0.1)
+    if shaper == "netem":
+        assert figures["rate_6_delayed"] == pytest.approx(6, rel=0.1)
+        assert figures["delay_deciles_ms"] == pytest.approx([24, 28, 32, 36, 40, 44, 48, 52, 56], abs=4)
