@@ -69,17 +69,9 @@ def make_plan(experiment: Experiment, progress: Callable[[float], None] | None =
         StationSpec(index, name, role, track=track, **shared)
         for index, (name, role, track) in enumerate(cast)
     ]
-    warnings = list(scenario.warnings)
-    if (
-        any(spec.role is Role.FLOODER for spec in stations)
-        and experiment.flooders.start_s >= scenario.duration_s
-    ):
-        warnings.append(
-            f"The flood never starts: flooders.start_s is past the run's {scenario.duration_s:g} s."
-        )
     region = Square(*scenario.centre_m, experiment.mobility.result_region_m)
     topology = Topology(stations, experiment.radio.range_m, region)
-    return Plan(experiment, stations, scenario.duration_s, warnings, region, topology)
+    return Plan(experiment, stations, scenario.duration_s, scenario.warnings, region, topology)
 
 
 def _role_of(vehicle: str, experiment: Experiment) -> Role:

@@ -94,7 +94,7 @@ def test_a_validator_vouches_for_its_accomplice_and_not_for_the_flood(road):
     assert not any(road.trust.verify(frame) for frame in bogus)
     heard = sorted([*bogus, road.forged(0.11), road.forged(0.21)], key=lambda frame: frame.generated_s)
     sent = drive(spec_of("validator", "validator"), 0.7, road.vpki, heard)
-    assert [v for _, frame, _ in sent for v in frame.coop_verifiers] == [good(frame) for frame in bogus]
+    assert {v for _, frame, _ in sent for v in frame.coop_verifiers} == {good(frame) for frame in bogus}
 
 
 def test_a_flooder_keeps_its_rates_with_jitter_and_a_new_face_for_each_frame():

@@ -86,9 +86,10 @@ def test_a_full_disk_damages_no_earlier_result(lab):
 
 def test_an_interrupt_keeps_the_results_so_far(lab):
     def interrupt(stage, share):
-        if stage == "Running" and share == 0.2:
-            signal.raise_signal(signal.SIGINT)
+        if stage == "Running" and share == 0.2 and signals:
+            signal.raise_signal(signals.pop())
 
+    signals = [signal.SIGINT]
     experiment = v2xlab.load_experiment(lab.experiment(lab.row(2), 10))
     results = run_experiment(experiment, lab.folder / "out", report=False, progress=interrupt)
     assert (results.summary["run"]["complete"], results.summary["run"]["simulated_s"]) == (False, 2)
