@@ -10,6 +10,7 @@ from ..node.station import Arrival, Truth
 from ..node.vehicle import Vehicle
 from ..node.wallet import Identity
 from ..protocol.frames import CoopVerifier, Frame, Kind
+from ..protocol.timebase import SLOT_S
 from ..protocol.trust import Trust
 
 MAX_OVERHEARD = 512
@@ -23,6 +24,9 @@ class Insider(Vehicle):
         self._has_lied = False
 
     def _attacking(self, now_s: float) -> bool:
+        identity = self._identity
+        if identity is None or now_s < identity.first_slot * SLOT_S + self.spec.honest_s:
+            return False
         fix = self.spec.track.fix(now_s)
         return self.spec.attack_region.contains(fix.x_m, fix.y_m)
 

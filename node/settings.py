@@ -103,6 +103,7 @@ class StationSpec:
     vpki: VpkiSettings
     flood: FloodSettings
     attack_region: Square
+    honest_s: float = 0.0
 
     def stream(self, purpose: str) -> random.Random:
         kind = "flooder" if self.role is Role.FLOODER else "vehicle"

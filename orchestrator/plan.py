@@ -62,6 +62,7 @@ def make_plan(experiment: Experiment, progress: Callable[[float], None] | None =
         "vpki": VpkiSettings(**experiment.vpki.model_dump()),
         "flood": FloodSettings(**experiment.flooders.model_dump(exclude={"grid", "spacing_m", "positions"})),
         "attack_region": Square(*scenario.centre_m, experiment.insiders.attack_region_m),
+        "honest_s": experiment.insiders.honest_s,
     }
     cast = [(name, _role_of(name, experiment), track) for name, track in scenario.tracks.items()]
     cast += [(name, Role.FLOODER, track) for name, track in _flooders(scenario).items()]

@@ -3,6 +3,7 @@
 from collections import deque
 from typing import Final
 
+from ..native import mypyc_attr
 from ..observations import Method
 from ..obu import Obu
 from ..reception import Reception
@@ -12,6 +13,7 @@ MAX_KNOWN: Final = 4_096
 KNOWN_FOR_S: Final = 5.0
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Fcfs(Scheme):
     """First come, first served. With `pr_verify` below 1 it is probabilistic verification."""
 
@@ -42,6 +44,7 @@ class Fcfs(Scheme):
         }
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Lcfs(Fcfs):
     """Last come, first served. Events still go in order of arrival."""
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from ...protocol.frames import CoopVerifier
 from ...protocol.timebase import SLOT_S
+from ..native import mypyc_attr
 from ..observations import Method
 from ..reception import Reception
 from ..scheme import EventPlan, Scheme, Shape
@@ -16,6 +17,7 @@ from .facilitated.algorithms import Facilitated
 from .facilitated.state import NOT_QUEUED, Beacon
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Tesla(Facilitated):
     def enqueue(self, now_s: float, beacon: Beacon, discovered: bool) -> None:
         too_late_for_its_mac = now_s + self.obu.clock_tolerance_s >= (beacon.frame.slot + 1) * SLOT_S

@@ -118,6 +118,8 @@ class Insiders(Section):
     """The share of those liars that call honest beacons bad. The rest vouch for the senders."""
     attack_region_m: float = Field(default=500, gt=0)
     """The side of the square in which insiders misbehave."""
+    honest_s: float = Field(default=2, ge=0)
+    """How long an insider behaves under each new pseudonym. A sender must be discovered before it can lie."""
 
 
 class Events(Section):

@@ -110,7 +110,7 @@ def test_one_seed_gives_one_result_whatever_the_hash_seed_and_compiled_or_not(la
         obu={"tau_ms": 16},
         scheme={"name": "adaptive"},
         flooders=lab.flood(beacon_hz=100, strategy="masquerade"),
-        insiders={"ratio": 0.4, "slanderer_share": 0.5},
+        insiders={"ratio": 0.4, "slanderer_share": 0.5, "honest_s": 0.5},
         events={"mean_interval_s": 1},
     )
     script = "import sys, v2xlab; v2xlab.run(sys.argv[1], sys.argv[2], report=False, pcap=True)"
@@ -190,7 +190,7 @@ def test_each_protection_cuts_the_affected_beacons_and_the_ra_revokes_the_liars(
 
 
 def test_a_revoked_slanderer_gets_no_new_pseudonym(lab):
-    insiders = {"ratio": 0.3, "sender_share": 0, "slanderer_share": 1}
+    insiders = {"ratio": 0.3, "sender_share": 0, "slanderer_share": 1, "honest_s": 0}
     results = lab.run(lab.row(6), 6, radio=DISC, insiders=insiders, vpki={"pseudonym_lifetime_s": 3})
     misbehavior, timeline = results.summary["misbehavior"], results.table("timeline")
     assert 0 < misbehavior["liars"] == misbehavior["revoked"]

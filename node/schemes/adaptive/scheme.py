@@ -6,6 +6,7 @@ from typing import Any, Final, cast
 from ....protocol.drops import Drop
 from ....protocol.frames import Frame
 from ....protocol.timebase import SLOT_S
+from ...native import mypyc_attr
 from ...obu import Obu
 from ...reception import Reception
 from ...scheme import EventPlan, Shape
@@ -32,6 +33,7 @@ def _release(held_events: dict[bytes, Reception], event: Reception) -> bool:
     return held_events.pop(event.frame.digest, None) is not None
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Adaptive(Facilitated):
     def __init__(self, obu: Obu) -> None:
         super().__init__(obu)

@@ -8,6 +8,7 @@ from typing import Final, cast
 from ....protocol.drops import Drop
 from ....protocol.frames import CoopVerifier, Frame, Kind
 from ....protocol.timebase import SLOT_S, slot_of
+from ...native import mypyc_attr
 from ...observations import PENDING, Method
 from ...obu import Obu
 from ...reception import Reception
@@ -32,6 +33,7 @@ _SELF: Final = Method.SELF
 _COOP: Final = Method.COOP
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Facilitated(Scheme):
     def __init__(self, obu: Obu) -> None:
         super().__init__(obu)
