@@ -17,7 +17,7 @@ from ...node.settings import Role, StationSpec
 from ..errors import RunError
 from .air import Air
 from .commission import Site
-from .engine import CONFINED, ROLE_LABEL
+from .engine import CONFINED, NOT_COMPOSES, ROLE_LABEL
 from .namespaces import Namespace
 
 LEAD_S = 2.0
@@ -79,7 +79,7 @@ def start_berth(
         detach=True,
         auto_remove=True,
         network=site.network,
-        labels=site.labels | {ROLE_LABEL: kind},
+        labels=site.labels | NOT_COMPOSES | {ROLE_LABEL: kind},
         environment={"V2XLAB_BERTH": json.dumps([number, postcode])},
         cap_add=["NET_RAW"],
         tmpfs={"/tmp": "exec,size=128m"},

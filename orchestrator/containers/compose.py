@@ -46,8 +46,10 @@ class HostFiles:
             return
         try:
             mounts = [Mount("/wanted", str(path), type="bind", read_only=True)]
-            labels = {engine.OWNER_LABEL: self._owner}
-            holder = self._client.containers.create(self._image, ["true"], mounts=mounts, labels=labels)
+            labels = engine.NOT_COMPOSES | {engine.OWNER_LABEL: self._owner}
+            holder = self._client.containers.create(
+                self._image, ["true"], mounts=mounts, labels=labels, network_mode="none"
+            )
         except APIError as error:
             if "does not exist" in str(error):
                 return

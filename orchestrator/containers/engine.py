@@ -17,6 +17,8 @@ RUN_LABEL = "v2xlab.run"
 OWNER_LABEL = "v2xlab.owner"
 """The name of the container without which a thing has no purpose."""
 ROLE_LABEL = "v2xlab.role"
+NOT_COMPOSES = {"com.docker.compose.project": "", "com.docker.compose.service": ""}
+"""Compose labels an image that it builds, and would take each container made from it for its own service."""
 
 CONFINED: dict[str, Any] = {
     "cap_drop": ["ALL"],

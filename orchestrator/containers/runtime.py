@@ -23,6 +23,7 @@ def run_in_containers(job: Job) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(str(error)) from error
     job.health.update(Fidelity().take_health(), containers=0, redis_backlog=0)
+    job.reached(0.0)
     with open_conductor(_notify) as conductor:
         commission = Commission(conductor.site, experiment, plan.duration_s, plan.stations, bool(job.pcap))
         conductor.send(Message.CONDUCT, commission.to_json(), plugins)

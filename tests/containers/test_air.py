@@ -66,8 +66,9 @@ def test_only_a_linked_station_hears_and_only_in_the_linked_direction(air, probe
 
 
 def test_the_links_follow_a_vehicle_that_drives_past(air, probes, tmp_path):
-    vehicles = {"driver": lambda t: (200 * t - 400, 0), "far": (0, 450), "roadside": (0, 0)}
-    plan = make_plan(load_experiment(write_experiment(tmp_path, vehicles, 4, radio={"model": "disc"})))
+    vehicles = {"driver": lambda t: (20 * t - 40, 0), "far": (0, 21), "roadside": (0, 0)}
+    radio = {"model": "disc", "range_m": 20}
+    plan = make_plan(load_experiment(write_experiment(tmp_path, vehicles, 4, radio=radio)))
     driver, far, roadside = probes
     aboard = {index: SimpleNamespace(port=probe.port, listens=True) for index, probe in enumerate(probes)}
     coverage, clock = Coverage(air, plan.experiment, plan.stations), Clock(time.monotonic(), dilation=1.5)
@@ -81,7 +82,7 @@ def test_the_links_follow_a_vehicle_that_drives_past(air, probes, tmp_path):
         time.sleep(0.01)
         heard_s += [clock.at(at_s) for at_s, _, _ in roadside.receiver.receive()]
     follower.join()
-    # It is within 200 m from 1 s to 3 s, and the last tick in range lasts until 3.1 s.
+    # It is within 20 m from 1 s to 3 s, and the last tick in range lasts until 3.1 s.
     assert (heard_s[0], heard_s[-1]) == pytest.approx((1.0, 3.1), abs=0.15)
     assert heard_by(far) == []
 
@@ -112,7 +113,8 @@ def test_the_air_has_no_address_no_route_and_no_device_but_its_ports(air, probes
     devices = listing(["address", "show", "up"])
     assert {device["ifname"] for device in devices if device} == {"air", "p1", "p2", "p3"}
     assert not any(device.get("addr_info") for device in devices)
-    assert listing(["route", "show", "table", "all"]) == []
+    # The kernel gives every device that one, for IPv6 multicast on its own link.
+    assert {route["dst"] for route in listing(["route", "show", "table", "all"])} <= {"ff00::/8"}
 
 
 def test_the_self_test_notices_a_bridge_that_carries_nothing(air, monkeypatch):

@@ -203,6 +203,12 @@ def test_a_running_station_has_no_capability_no_volume_and_one_network(watched_r
         assert list(station["NetworkSettings"]["Networks"]) == [watched_run.control["Name"]]
 
 
+def test_compose_cannot_take_a_station_for_its_own_service(watched_run):
+    """An image that BuildKit built for Compose has these labels, and its containers would inherit them."""
+    for station in watched_run.stations:
+        assert station["Config"]["Labels"]["com.docker.compose.project"] == ""
+
+
 def test_fcfs_drowns_in_the_flood_as_in_the_simulator(project, flood):
     with project.up(flood, "--set scheme.name=fcfs") as up:
         up.run_id()

@@ -137,7 +137,11 @@ def test_ctrl_c_keeps_the_results_so_far(side_by_side):
 
 
 def test_a_lie_ends_in_revocation_at_a_vehicle_that_never_met_the_liar(tmp_path):
-    settings = {"insiders": {"ratio": 0.5}, "radio": {"model": "disc"}, "scheme": {"pr_check": 1}}
+    settings = {
+        "insiders": {"ratio": 0.5, "honest_s": 0},
+        "radio": {"model": "disc"},
+        "scheme": {"pr_check": 1},
+    }
     settings["vpki"] = {"pseudonym_lifetime_s": 2, "prl_interval_s": 0.5}
     candidates = make_plan(v2xlab.load_experiment(write_experiment(tmp_path, parked(30), 6, **settings)))
     names = {
