@@ -21,6 +21,7 @@ class Forge:
         self.rng = spec.stream("forge")
         self.address = local_address(self.rng.randbytes)
         """The source address of the next frame; the flooder changes it each time."""
+        self.end_s = spec.track.end_s
         self._trust = trust
         self._lifetime_s = spec.vpki.pseudonym_lifetime_s
         self._shape = scheme_named(spec.scheme.name).full_shape(spec.scheme)

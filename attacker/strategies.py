@@ -148,7 +148,7 @@ class Persistent(_Numeric):
         return self.forge.denm(now_s, self._next_fake(now_s)[0])
 
     def _last_slot(self, now_s: float, certificate: Certificate) -> int:
-        return slot_of(certificate.end_s) - 1
+        return min(slot_of(certificate.end_s) - 1, max(slot_of(self.forge.end_s), slot_of(now_s)))
 
     def _next_fake(self, now_s: float) -> tuple[Certificate, KeyChain]:
         slot, self._turn = slot_of(now_s), (self._turn + 1) % self._count

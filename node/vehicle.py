@@ -145,8 +145,6 @@ class Vehicle:
         identity = self._wallet.identity(now_s) if now_s < track.end_s else None
         if identity is not self._identity:
             self._outbox.abandon()
-            if self._identity is not None:
-                self._draw_phase()
             self._identity = identity
         if not track.on_air(now_s):
             identity = None
@@ -172,7 +170,10 @@ class Vehicle:
         return [Transmission(data, truth, identity.address) for data, _, truth in frames]
 
     def _tick(self, now_s: float) -> None:
-        self._tick_s = self._time_in(slot_of(now_s) + 1)
+        slot = slot_of(now_s) + 1
+        if slot % (10 * self.spec.vpki.pseudonym_lifetime_s) == 0:
+            self._draw_phase()
+        self._tick_s = self._time_in(slot)
         self.obu.tick(now_s)
         for evidence, made_here in self.obu.proofs:
             self._pass_on(now_s, evidence, made_here)
@@ -198,7 +199,7 @@ class Vehicle:
         data = build_beacon(
             now_s, self._status(now_s), certificate, sign, identity.address, extension, mac_key
         )
-        if shape.key:
+        if shape.key and truth is not Truth.INSIDER_BOGUS:  # naming it would make it undeniable
             identity.sent.append(SelfVerifier(slot, beacon_digest(data, mac_key is not None)))
         return data, True, truth
 

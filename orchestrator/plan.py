@@ -1,6 +1,6 @@
 """Turns an experiment into the stations that a runtime starts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from ..attacker.strategies import strategy_named
@@ -17,10 +17,15 @@ from ..node.settings import (
     random_stream,
 )
 from ..node.track import Track
+from ..protocol.building import MAX_EVIDENCE_ON_AIR_BYTES
+from ..protocol.layout import COOP_VERIFIER, SELF_VERIFIER
 from .errors import InputError
 from .experiment.model import Experiment
 from .mobility.scenario import Scenario, load_scenario
 from .topology import Topology
+
+BARE_BEACON_BYTES = 349
+"""With a key and a MAC, and no verifier."""
 
 
 @dataclass(frozen=True)
@@ -70,9 +75,21 @@ def make_plan(experiment: Experiment, progress: Callable[[float], None] | None =
         StationSpec(index, name, role, track=track, **shared)
         for index, (name, role, track) in enumerate(cast)
     ]
+    warnings = [*scenario.warnings, *_insider_warnings(experiment)]
     region = Square(*scenario.centre_m, experiment.mobility.result_region_m)
     topology = Topology(stations, experiment.radio.range_m, region)
-    return Plan(experiment, stations, scenario.duration_s, scenario.warnings, region, topology)
+    return Plan(experiment, stations, scenario.duration_s, warnings, region, topology)
+
+
+def _insider_warnings(experiment: Experiment) -> Iterator[str]:
+    insiders, scheme = experiment.insiders, experiment.scheme
+    if not insiders.ratio:
+        return
+    if insiders.honest_s >= min(experiment.duration_s, experiment.vpki.pseudonym_lifetime_s):
+        yield "No insider ever lies: insiders.honest_s outlasts the run, or each pseudonym."
+    full_beacon_bytes = BARE_BEACON_BYTES + scheme.k * SELF_VERIFIER.size + scheme.alpha * COOP_VERIFIER.size
+    if scheme.evidence and 2 * full_beacon_bytes > MAX_EVIDENCE_ON_AIR_BYTES:
+        yield "With so large an alpha and k, a proof may not fit in a frame, and then goes only to the RA."
 
 
 def _role_of(vehicle: str, experiment: Experiment) -> Role:

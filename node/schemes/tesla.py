@@ -10,6 +10,7 @@ from ...protocol.frames import CoopVerifier
 from ...protocol.timebase import SLOT_S
 from ..native import mypyc_attr
 from ..observations import Method
+from ..obu import Obu
 from ..reception import Reception
 from ..scheme import EventPlan, Scheme, Shape
 from ..settings import SchemeSettings
@@ -19,6 +20,10 @@ from .facilitated.state import NOT_QUEUED, Beacon
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Tesla(Facilitated):
+    def __init__(self, obu: Obu) -> None:
+        super().__init__(obu)
+        self._uses_key_chain = True  # there is no TESLA without one
+
     def enqueue(self, now_s: float, beacon: Beacon, discovered: bool) -> None:
         too_late_for_its_mac = now_s + self.obu.clock_tolerance_s >= (beacon.frame.slot + 1) * SLOT_S
         if not beacon.chained or too_late_for_its_mac:

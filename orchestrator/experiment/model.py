@@ -54,6 +54,14 @@ class Obu(Section):
     clock_tolerance_ms: float = Field(default=1, ge=0, le=50)
     """How far two vehicles' clocks may differ. A MAC counts only if it came this long before its key."""
 
+    @model_validator(mode="after")
+    def _a_beacon_can_be_fresh(self) -> Self:
+        if self.clock_tolerance_ms / 1000 > self.beacon_lifetime_s / 2:
+            raise ValueError(
+                "clock_tolerance_ms must be at most half of beacon_lifetime_s, or beacons arrive stale"
+            )
+        return self
+
 
 class Scheme(Section):
     name: str = Field(default="facilitated", min_length=1)
@@ -67,7 +75,7 @@ class Scheme(Section):
     ratio_d: Share = 0.5
     """Ratio_D: the share of processor time for discovered neighbours. Strangers get the rest."""
     key_chain: bool = True
-    """Whether `facilitated` uses key chains: the filter, MAC validation and the time split built on them."""
+    """Whether `facilitated` and `adaptive` use key chains: the filter, MACs and the time split."""
     cross_check: bool = True
     """Whether verifiers that disagree about a beacon cause a signature check."""
     local_prl: bool = True

@@ -47,7 +47,7 @@ class Beacons:
             (6, self.cells.size), np.int64
         )
         """`heard` and `lost` count at every honest vehicle, measured or not, for the live map."""
-        seconds = int(self.cells.last.max()) + 1
+        seconds = max(int(self.cells.last.max()), int(plan.duration_s)) + 1
         self.by_truth = np.zeros((seconds, len(Truth)), np.int64)
         self.by_outcome = np.zeros((seconds, OUTCOMES), np.int64)
         self.drops = np.zeros(OUTCOMES, np.int64)

@@ -158,6 +158,10 @@ class Collector:
 
     def _count_sent(self, sent: Records) -> None:
         audience = self.plan.topology.audience(sent.station, tick_of(sent["time_s"]))
+        # A frame still under way at the end is not lost.
+        audience = audience * (
+            sent["time_s"] + self.plan.experiment.radio.delay_ms / 1000 <= self.plan.duration_s
+        )
         honest_beacons = sent["is_beacon"] & (sent["truth"] == Truth.HONEST)
         for name, rows in (("beacon", honest_beacons), ("flood", sent["truth"] >= Truth.FLOOD)):
             self._radio[f"{name}_sent"] += int(rows.sum())

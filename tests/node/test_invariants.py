@@ -1,5 +1,6 @@
 """Whatever the order, loss, duplication, masquerade and lies, the scheme's guarantees hold."""
 
+import gc
 import random
 from collections import Counter, deque
 
@@ -10,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from support.receiver import Receiver
 from support.street import flipped, mine, parsed
 
-from v2xlab import CoopVerifier, Method
+from v2xlab import CoopVerifier, Method, Reception
 from v2xlab.node import obu
 from v2xlab.node.observations import BEACON_RECORD
 from v2xlab.protocol.evidence import Verdict, judge
@@ -190,6 +191,23 @@ def test_state_does_not_grow_with_the_length_of_a_flood(road, name):
         if step % 400 == 99:
             sizes.append(entries(bob.scheme))
     assert 100 < sizes[-1] <= 1.2 * sizes[0]
+
+
+@pytest.mark.parametrize("name", ["facilitated", "adaptive"])
+def test_an_overloaded_receiver_lets_go_of_old_beacons(road, name):
+    cars, bob = (road.alice, road.bob, road.carol), Receiver(road.trust, {"tau_ms": 90}, name=name)
+    sent = {car: [] for car in cars}
+    for slot in range(10, 110):
+        for n, car in enumerate(cars):
+            beacon = bob.hear(car.beacon(slot / 10 + n / 50, own=sent[car][-3:]))
+            sent[car].append(mine(beacon))
+    reachable, frontier = {}, list(bob.obu.held.values())
+    while frontier:
+        item = frontier.pop()
+        if isinstance(item, list | tuple | Reception) and id(item) not in reachable:
+            reachable[id(item)] = item
+            frontier += gc.get_referents(item)
+    assert min(item.received_s for item in reachable.values() if isinstance(item, Reception)) > 8
 
 
 def test_a_flood_beyond_any_radio_meets_the_cap(road):

@@ -89,6 +89,18 @@ def test_a_lie_in_an_unsigned_beacon_convicts_once_its_sender_owns_it(road):
     assert proven_guilty(road, bob) == [road.mallory.pcid]
 
 
+@pytest.mark.parametrize("cross_check", [True, False])
+def test_the_check_for_discovery_convicts_a_voucher_known_only_by_its_mac(road, cross_check):
+    bob = road.receiver(cross_check=cross_check, obu={"tau_ms": 200, "beacon_lifetime_s": 3})
+    bob.meet(road.victor)
+    bob.hear(road.forged(4.0))
+    phantom = bob.hear(road.forged(4.01))
+    bob.hear(road.victor.beacon(4.02, says=[good(phantom)]))
+    bob.hear(road.victor.beacon(4.12))
+    bob.settle()
+    assert proven_guilty(road, bob) == [road.victor.pcid]
+
+
 def test_a_lie_forged_in_an_honest_name_blames_nobody(road):
     bob, bogus = road.receiver(), road.mallory.beacon(1.1, signed=False)
     bob.meet(road.alice)

@@ -58,6 +58,12 @@ def test_nothing_links_one_pseudonym_to_the_next():
     assert not {frame.digest for _, frame, _ in old} & {d for _, f, _ in new for d in f.event_facilitators}
 
 
+def test_the_timing_of_beacons_jumps_at_the_change_of_pseudonym():
+    times_s = [time_s for time_s, _, _ in drive(spec_of(vpki={"pseudonym_lifetime_s": 1}), 8.0)]
+    jumps = {n % 10 for n, (a, b) in enumerate(pairwise(times_s), 1) if abs(b - a - 0.1) > 0.0101}
+    assert jumps == {0}
+
+
 def test_a_vehicle_without_a_pseudonym_is_silent():
     sent = drive(spec_of(vpki={"pseudonym_lifetime_s": 1}), 3.0, periods=(0, 2))
     assert {int(time_s) for time_s, _, _ in sent} == {0, 2}
@@ -91,6 +97,7 @@ def test_the_baseline_sends_an_event_at_once_and_twice_more():
 
 def test_a_validator_vouches_for_its_accomplice_and_not_for_the_flood(road):
     bogus = [frame for _, frame, _ in drive(spec_of("accomplice", "sender"), 0.5, road.vpki)]
+    assert not any(frame.self_verifiers for frame in bogus)
     assert not any(road.trust.verify(frame) for frame in bogus)
     heard = sorted([*bogus, road.forged(0.11), road.forged(0.21)], key=lambda frame: frame.generated_s)
     sent = drive(spec_of("validator", "validator"), 0.7, road.vpki, heard)

@@ -125,8 +125,17 @@ def test_own_verifiers_are_the_newest_checked_and_never_a_strangers_forgery(road
     assert bob.scheme.coop_verifiers(1.2, 2) == [good(beacon), bad(masquerade)]
 
 
-def test_tesla_accepts_a_badly_signed_beacon_on_its_mac(road):
-    bob = road.receiver(name="tesla")
+def test_without_a_key_chain_a_neighbour_that_keeps_beaconing_stays_discovered(road):
+    bob = road.receiver(key_chain=False)
+    for second in range(1, 9):
+        bob.hear(road.alice.beacon(second))
+        bob.wait_until(second + 0.95)
+        assert road.alice.pcid in bob.scheme.discovered
+
+
+@pytest.mark.parametrize("key_chain", [True, False])
+def test_tesla_accepts_a_badly_signed_beacon_on_its_mac(road, key_chain):
+    bob = road.receiver(name="tesla", key_chain=key_chain)
     bob.meet(road.mallory)
     false = bob.hear(road.mallory.beacon(1.1, signed=False))
     bob.hear(road.mallory.beacon(1.2))

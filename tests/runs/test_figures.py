@@ -19,7 +19,7 @@ def figures(results):
 
 
 @pytest.mark.parametrize("scheme", ["fcfs", "lcfs"])
-@pytest.mark.parametrize(("cars", "flood_hz", "tau_ms"), [(6, 0, 40), (5, 60, 40)])
+@pytest.mark.parametrize(("cars", "flood_hz", "tau_ms"), [(6, 0, 40), (8, 300, 10)])
 def test_an_overloaded_receiver_expires_what_it_has_no_time_for(lab, scheme, cars, flood_hz, tau_ms):
     results = lab.run(
         lab.row(cars),
@@ -30,7 +30,11 @@ def test_an_overloaded_receiver_expires_what_it_has_no_time_for(lab, scheme, car
         flooders=lab.flood(beacon_hz=flood_hz),
     )
     beacons, arrival_hz = results.summary["beacons"], 10 * (cars - 1) + flood_hz
-    assert beacons["expired_ratio"] == pytest.approx(1 - 1000 / (tau_ms * arrival_hz), abs=0.02)
+    expected, drops = 1 - 1000 / (tau_ms * arrival_hz), beacons["drops"]
+    checked = beacons["accepted"] + drops.get("bad_signature", 0)
+    assert drops["expired"] / (drops["expired"] + checked) == pytest.approx(expected, abs=0.02)
+    # Among a flood, honest beacons fare a point better: none competes with its own sender's.
+    assert beacons["expired_ratio"] == pytest.approx(expected, abs=0.03 if flood_hz else 0.02)
     assert beacons["loaded"]["received"] == beacons["received"]
 
 
@@ -60,6 +64,24 @@ def test_a_pair_never_discovered_is_a_miss(lab):
     summary = lab.run(lab.row(2), radio=DISC, obu={"tau_ms": 600, "beacon_lifetime_s": 0.5}).summary
     assert summary["discovery"] == {"pairs": 2, "within_500ms_ratio": 0, "delay_ms_median": None}
     assert (summary["beacons"]["expired_ratio"], summary["beacons"]["wait_ms_mean"]) == (1, None)
+
+
+def test_a_run_outlives_its_last_vehicle(lab):
+    leaving = [lambda second, y_m=y_m: (0, y_m) if second <= 1 else None for y_m in (0, 5)]
+    results = lab.run([*leaving, (5_000, 0)], 4, radio=DISC)
+    assert results.table("timeline")["received"].to_pylist()[2:] == [0, 0]
+
+
+def test_a_frame_under_way_at_the_end_is_not_lost(lab):
+    summary = lab.run(lab.row(2), 2, radio=DISC | {"delay_ms": 500}).summary
+    assert summary["radio"]["beacon_delivery_ratio"] == 1
+
+
+def test_settings_that_would_mislead_get_a_word(lab):
+    idle = lab.run(lab.row(4), 1, insiders={"ratio": 0.3}, scheme={"alpha": 15, "k": 15})
+    assert ["ever lies" in text or "may not fit" in text for text in idle.summary["warnings"]] == [True, True]
+    with pytest.raises(v2xlab.InputError, match="clock_tolerance_ms"):
+        lab.run(lab.row(2), obu={"clock_tolerance_ms": 50, "beacon_lifetime_s": 0.05})
 
 
 def test_each_pseudonym_is_discovered_anew(lab):

@@ -30,6 +30,7 @@ class Ranking:
         self._ranks: list[list[RankedBeacon]] = [[] for _ in range(TOP_RANK + 1)]
         self._top = -1
         self._arrived: deque[RankedBeacon] = deque()
+        self._alive: deque[RankedBeacon] = deque()
 
     def add(self, beacon: RankedBeacon) -> None:
         held, frame, settles = self._held, beacon.frame, beacon.settles
@@ -47,6 +48,8 @@ class Ranking:
         rank = min(len(settles), TOP_RANK)
         self._ranks[rank].append(beacon)
         self._arrived.append(beacon)
+        if settles:
+            self._alive.append(beacon)
         if rank > self._top:
             self._top = rank
 
@@ -78,3 +81,6 @@ class Ranking:
                     beacon for beacon in peers if beacon.queue == IN_RECV and beacon.deadline_s > now_s
                 ]
         self.overdue(now_s)
+        # Each beacon points at earlier ones, which would keep the whole run's beacons in memory.
+        while self._alive and self._alive[0].deadline_s < now_s:
+            self._alive.popleft().settles.clear()

@@ -142,6 +142,8 @@ class Facilitated(Scheme):
             was_proven, beacon.proven = beacon.proven, True
             if frame.pcid not in self.discovered:
                 self.discover(now_s, beacon)
+            elif not self._uses_key_chain:
+                self.discovered[frame.pcid].latest = beacon
             if not was_proven:
                 self.use_proven(now_s, beacon)
         else:
@@ -248,7 +250,9 @@ class Facilitated(Scheme):
             if target.frame.pcid != pcid or target.frame.slot != slot:
                 continue
             if target.signature is not None:
-                if self._cross_checks:
+                if (carrier, valid) in target.claims:
+                    self._expose(now_s, carrier, target, "check")
+                elif self._cross_checks:
                     self._expose(now_s, carrier, target, "cross_check")
                 continue
             discovery = valid and pcid not in self.discovered
