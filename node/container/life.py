@@ -36,7 +36,8 @@ class Timekeeping:
 class Life:
     """The station is stepped at the very times that it asks for, even when the process wakes later.
 
-    A slow host therefore changes only when its frames reach the others, which is the lag that is reported.
+    Each frame says how late it left, and receivers date it back by that much, so that waiting for a core does
+    not bunch frames up. That fails only where a receiver has already been stepped past the frame's time.
     """
 
     def __init__(
@@ -50,7 +51,7 @@ class Life:
         self.start_s, self.end_s = spec.track.start_s, spec.track.end_s
         self.listens = station.listens
         self.over = False
-        self._stepped_s = 0.0
+        self._stepped_s = self.start_s
         self.timekeeping = Timekeeping()
         self._spec, self._station, self._transmitter, self._report = spec, station, transmitter, report
         self._receiver = Receiver() if station.listens else None
@@ -70,7 +71,7 @@ class Life:
         return min(self._station.wake_s, self._woke_s + self._nap_s, self.end_s)
 
     def advance(self, clock: Clock, now_s: float) -> None:
-        """Live up to `now_s`, which was read before this call, so that all earlier frames have arrived."""
+        """Take the steps that are due by `now_s`, and no other, which leaves late frames the most time."""
         now_s = min(now_s, self.end_s)
         self.over = now_s == self.end_s
         self._woke_s = max(self._woke_s, now_s)
@@ -79,7 +80,6 @@ class Life:
             self._arrivals += [
                 (at(at_s), parse(data), label) for at_s, label, data in self._receiver.receive()
             ]
-            # Frames that crossed the bridge on different cores can overtake each other.
             self._arrivals.sort(key=_time_of)
         station = self._station
         while (due_s := min(station.wake_s, self._report_s)) <= now_s and due_s < self.end_s:
@@ -87,8 +87,6 @@ class Life:
             if due_s == self._report_s:
                 self._report_s += _REPORT_INTERVAL_S
                 self._report(station.observations(), self._take_timekeeping())
-        if self._receiver and max(self._stepped_s, self.start_s) <= now_s < self.end_s:
-            self._step(clock, now_s)
 
     def finish(self) -> tuple[Batch | None, Timekeeping]:
         """A station that was stopped before its journey began has no batch."""
@@ -103,8 +101,8 @@ class Life:
         transmissions = self._station.step(now_s, self._take_arrivals(now_s))
         self._stepped_s = now_s
         for data, truth, address in transmissions:
-            self._transmitter.send(address, label_of(self._spec.index, truth), data)
             lag_s, kept = clock.now() - now_s, self.timekeeping
+            self._transmitter.send(address, label_of(self._spec.index, truth), data, lag_s * clock.dilation)
             kept.frames += 1
             kept.late_frames += lag_s > LATE_S
             kept.lag_sum_s += lag_s
@@ -113,7 +111,6 @@ class Life:
     def _take_arrivals(self, until_s: float) -> list[Arrival]:
         count = bisect_right(self._arrivals, until_s, key=_time_of)
         due, self._arrivals = self._arrivals[:count], self._arrivals[count:]
-        # The kernel stamps a frame a moment before the socket shows it, and a step may fall in between.
         for index in range(bisect_right(due, self._stepped_s, key=_time_of)):
             due[index] = (self._stepped_s, *due[index][1:])
         return due

@@ -16,11 +16,13 @@ OWN_ADDRESS = "198.18.0.1/15"
 pass a reverse-path filter. The block is set aside for testbeds by RFC 2544."""
 MTU_BYTES = 2400
 
-_LABEL = Struct("!I")
+_SLIP = Struct("!If")
+"""Goes before the frame: its label, and by how many seconds its sender's process was late."""
 _IP = Struct("!HHIBBH2s2s4s")
 _UDP = Struct("!HHHH")
 _ETHERNET_BYTES = 14
-HEADER_BYTES = _ETHERNET_BYTES + _IP.size + _UDP.size + _LABEL.size
+PAYLOAD_START = _ETHERNET_BYTES + _IP.size + _UDP.size
+HEADER_BYTES = PAYLOAD_START + _SLIP.size
 """What the bridge carries in front of each frame."""
 
 _GROUP_ADDRESS = socket.inet_aton(GROUP)
@@ -33,18 +35,18 @@ _KERNEL_BYTES_PER_DATAGRAM = 2304
 """What a queued beacon is charged against the socket's buffer, at the most."""
 
 
-def packet_of(address: bytes, label: int, data: bytes) -> bytes:
+def packet_of(address: bytes, label: int, data: bytes, lag_s: float) -> bytes:
     """An Ethernet frame from `address`, whose IP source derives from it, so that both change together."""
     # A bridge drops what claims to come from a group or from all zeros.
     source = bytes((address[0] & 0xFE | 0x02,)) + address[1:]
-    udp_bytes = _UDP.size + _LABEL.size + len(data)
+    udp_bytes = _UDP.size + _SLIP.size + len(data)
     # The last address is the subnet's broadcast, which the kernel refuses as a source.
     host = (int.from_bytes(address[3:]) % 0xFFFF).to_bytes(2)
     before, after = (0x4500, _IP.size + udp_bytes, 0, 1, socket.IPPROTO_UDP), (_SOURCE_NETWORK, host)
     checksum = -int.from_bytes(_IP.pack(*before, 0, *after, _GROUP_ADDRESS)) % 0xFFFF
     ip = _IP.pack(*before, checksum, *after, _GROUP_ADDRESS)
     udp = _UDP.pack(PORT, PORT, udp_bytes, 0)
-    return b"".join((GROUP_MAC, source, b"\x08\x00", ip, udp, _LABEL.pack(label), data))
+    return b"".join((GROUP_MAC, source, b"\x08\x00", ip, udp, _SLIP.pack(label, lag_s), data))
 
 
 def stamp_datagrams(sock: socket.socket) -> None:
@@ -69,6 +71,12 @@ def drain(sock: socket.socket) -> list[tuple[float, bytes]]:
         return datagrams
 
 
+def unwrap(at_s: float, payload: bytes) -> tuple[float, int, bytes]:
+    """The monotonic time at which a frame would have come from a punctual sender, its label and its bytes."""
+    label, lag_s = _SLIP.unpack_from(payload)
+    return at_s - lag_s, label, payload[_SLIP.size :]
+
+
 def overflows(sock: socket.socket) -> int:
     """How many datagrams found the socket's buffer full."""
     return _MEMINFO.unpack(sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))[-1]
@@ -84,9 +92,9 @@ class Transmitter:
         self._socket.bind((INTERFACE, 0))
         self._socket.setblocking(False)
 
-    def send(self, address: bytes, label: int, data: bytes) -> None:
+    def send(self, address: bytes, label: int, data: bytes, lag_s: float = 0.0) -> None:
         try:
-            self._socket.send(packet_of(address, label, data))
+            self._socket.send(packet_of(address, label, data, lag_s))
         except BlockingIOError:
             self.drops += 1
 
@@ -110,9 +118,8 @@ class Receiver:
         return overflows(self._socket)
 
     def receive(self) -> list[tuple[float, int, bytes]]:
-        """The monotonic time, label and bytes of each frame since the last call."""
-        size = _LABEL.size
-        return [(at_s, int.from_bytes(data[:size]), data[size:]) for at_s, data in drain(self._socket)]
+        """Each frame since the last call, as `unwrap` gives it."""
+        return [unwrap(at_s, payload) for at_s, payload in drain(self._socket)]
 
     def close(self) -> None:
         self._socket.close()

@@ -34,6 +34,7 @@ from .radio import INTERFACE, Transmitter
 Build = Callable[[StationSpec, Trust, Callable[[int], bytes]], Station]
 
 _RADIO_PATIENCE_S = 60
+_TURN_S = 0.25
 _CAPABILITY_VERSION_3 = 0x20080522
 
 
@@ -130,13 +131,15 @@ def _drop_capabilities() -> None:
         raise OSError(ctypes.get_errno(), "cannot drop capabilities")
 
 
-def _end_with_the_radio() -> None:
+def _end_with_the_radio(number: int) -> None:
     """The kernel takes the radio away when the orchestrator's bridge goes, however that came about."""
     while True:
         time.sleep(1)
         try:
             socket.if_nametoindex(INTERFACE)
         except OSError:
+            # In turn, since Docker can lose count of containers that leave a network together.
+            time.sleep(1 - time.monotonic() % 1 + number * _TURN_S)
             os._exit(1)
 
 
@@ -148,7 +151,7 @@ def main(build: Build) -> None:
     signal.signal(signal.SIGTERM, lambda *_: os._exit(1))
     transmitter = _open_radio()
     _drop_capabilities()
-    threading.Thread(target=_end_with_the_radio, daemon=True).start()
+    threading.Thread(target=_end_with_the_radio, args=(number,), daemon=True).start()
     sys.setswitchinterval(0.001)
     gc.freeze()
     gc.set_threshold(20_000)

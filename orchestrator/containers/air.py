@@ -104,11 +104,12 @@ class Tap:
 
     def frames(self) -> list[tuple[float, bytes, bytes]]:
         """The monotonic time, source address and bytes of each frame since the last call."""
-        return [
-            (at_s, packet[6:12], packet[HEADER_BYTES:])
-            for at_s, packet in station_radio.drain(self._socket)
-            if packet[:6] == station_radio.GROUP_MAC and packet[23] == socket.IPPROTO_UDP
-        ]
+        frames = []
+        for at_s, packet in station_radio.drain(self._socket):
+            if packet[:6] == station_radio.GROUP_MAC and packet[23] == socket.IPPROTO_UDP:
+                due_s, _, data = station_radio.unwrap(at_s, packet[station_radio.PAYLOAD_START :])
+                frames.append((due_s, packet[6:12], data))
+        return frames
 
     def close(self) -> None:
         self._socket.close()

@@ -17,7 +17,7 @@ from ...node.settings import Role, StationSpec
 from ..errors import RunError
 from .air import Air
 from .commission import Site
-from .engine import CONFINED, NOT_COMPOSES, ROLE_LABEL
+from .engine import CONFINED, NOT_COMPOSES, ONE_AT_A_TIME, ROLE_LABEL
 from .namespaces import Namespace
 
 LEAD_S = 2.0
@@ -86,7 +86,8 @@ def start_berth(
         log_config=LogConfig(type="json-file", config={"max-size": "1m"}),
         **CONFINED,
     )
-    container.start()
+    with ONE_AT_A_TIME:
+        container.start()
     try:
         pid = client.api.inspect_container(name)["State"]["Pid"]
         process = os.pidfd_open(pid)

@@ -46,16 +46,6 @@ def _examine() -> dict[str, Any]:
         return {"shaper": air.shaper}
 
 
-def _conduct(commission: Commission, plugins: bytes, caller: Writer, stop: threading.Event) -> dict[str, Any]:
-    try:
-        with closing(engine.connect()) as client:
-            engine.remove_abandoned(client)
-        return Session(commission, plugins, caller).run(stop)
-    finally:
-        site = commission.site
-        engine.remove_run(site.run, partial(caller.send, Message.NOTICE), spare=site.owner)
-
-
 def main() -> None:
     caller, stop, requests = Writer(_write), threading.Event(), queue.SimpleQueue()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -69,7 +59,7 @@ def main() -> None:
         if message is Message.EXAMINE:
             caller.send(Message.DONE, _examine())
         else:
-            caller.send(Message.DONE, _conduct(Commission.from_json(details), payload, caller, stop))
+            caller.send(Message.DONE, Session(Commission.from_json(details), payload, caller).run(stop))
     except InputError as error:
         caller.send(Message.BAD_INPUT, str(error))
     except PluginError as error:

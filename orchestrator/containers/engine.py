@@ -1,8 +1,8 @@
 """The Docker engine: reaching it, and removing what runs have made on it, and nothing else."""
 
+import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from typing import Any
 
@@ -30,7 +30,10 @@ CONFINED: dict[str, Any] = {
     "dns_opt": ["timeout:1", "attempts:1"],
 }
 ENGINE_ERRORS = (DockerException, RequestException)
-_REMOVAL_S = 300
+ONE_AT_A_TIME = threading.Lock()
+"""Held to start a container. When several join or leave a network at once, Docker can lose count of them, and
+then refuses to remove it until the engine restarts (moby issue 42119). They are removed in turn as well."""
+_REMOVAL_ROUNDS = 600
 
 
 def connect() -> docker.DockerClient:
@@ -57,18 +60,15 @@ def remove_labelled(client: docker.DockerClient, label: str, *, spare: str | Non
         found = api.containers(all=True, filters=filters)
         return [each["Id"] for each in found if f"/{spare}" not in (each["Names"] or [])]
 
-    def remove(container: str) -> None:
-        # It may be gone, or be removing itself.
-        with suppress(APIError), closing(connect()) as own:
-            own.api.remove_container(container, v=True, force=True)
-
-    deadline_s = time.monotonic() + _REMOVAL_S
-    while left := containers():
-        if time.monotonic() > deadline_s:
-            raise RunError(f"Docker did not remove {len(left)} containers with the label {label}.")
-        with ThreadPoolExecutor(8) as pool:
-            list(pool.map(remove, left))
-        time.sleep(0.05)
+    for _ in range(_REMOVAL_ROUNDS):
+        if not (left := containers()):
+            break
+        for container in left:
+            with suppress(APIError):  # It may be gone, or be removing itself.
+                api.remove_container(container, v=True, force=True)
+        time.sleep(0.1)
+    else:
+        raise RunError("Docker did not remove all the containers.")
     for network in api.networks(filters=filters):
         if spare:
             with suppress(APIError):  # It may never have joined.
@@ -97,4 +97,5 @@ def remove_abandoned(client: docker.DockerClient) -> None:
     # Listed second, so that an owner which has made anything is certain to be among them.
     running = {name.lstrip("/") for container in api.containers() for name in container["Names"]}
     for owner in {thing["Labels"][OWNER_LABEL] for thing in things} - running:
-        remove_labelled(client, f"{OWNER_LABEL}={owner}")
+        with suppress(APIError):  # What the engine will not part with must not stop every later run.
+            remove_labelled(client, f"{OWNER_LABEL}={owner}")

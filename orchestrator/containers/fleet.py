@@ -18,8 +18,8 @@ from .berths import LEAD_S, Berth, Kind, ended
 from .fidelity import Fidelity
 from .post_office import Letter, PostOffice
 
-_MOST_STARTING = 16
-"""The engine gains nothing from more at once."""
+_MOST_STARTING = 3
+"""One is being made, one started, and one given its radio."""
 
 
 class Fleet:
@@ -42,7 +42,7 @@ class Fleet:
         self._start_berth, self._briefing, self._on_batch = start_berth, briefing, on_batch
         self._waiting = deque(sorted(specs, key=lambda spec: spec.track.start_s))
         self._numbers = count(1)
-        self._starter = ThreadPoolExecutor(min(2 * (os.cpu_count() or 1), _MOST_STARTING))
+        self._starter = ThreadPoolExecutor(_MOST_STARTING)
         self._starting: dict[Future[Berth], Kind] = {}
         self._early: list[Letter] = []
         self._known: dict[int, Berth] = {}

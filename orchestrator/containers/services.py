@@ -12,7 +12,7 @@ from ...node.container.mailbox import Postcode
 from ...vpki.transport import DEFAULT_PORT, Addresses
 from ..errors import RunError
 from .commission import Site
-from .engine import CONFINED, ROLE_LABEL, connect
+from .engine import CONFINED, ONE_AT_A_TIME, ROLE_LABEL, connect
 
 VPKI_FOLDER = "/shared"
 REDIS_FOLDER = "/secret"
@@ -50,7 +50,7 @@ def start_services(site: Site) -> None:
 def _start(site: Site, volumes: dict[str, str], service: str) -> None:
     image, shared = (site.redis_image, REDIS_FOLDER) if service == "redis" else (site.image, VPKI_FOLDER)
     with closing(connect()) as client:
-        client.containers.create(
+        container = client.containers.create(
             str(image),
             command_of(service),
             name=f"v2xlab-{site.run}-{service}",
@@ -62,7 +62,9 @@ def _start(site: Site, volumes: dict[str, str], service: str) -> None:
             restart_policy={"Name": "on-failure", "MaximumRetryCount": 3},
             cpu_shares=CPU_SHARES,
             **CONFINED,
-        ).start()
+        )
+        with ONE_AT_A_TIME:
+            container.start()
 
 
 def find_redis(run: str, patience_s: float = 60) -> Postcode:

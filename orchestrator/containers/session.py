@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,7 @@ class Session:
         self._held = ExitStack()
 
     def run(self, stop: threading.Event) -> dict[str, Any]:
-        """Return keys for the summary's `run`. The caller removes the containers."""
+        """Return keys for the summary's `run`."""
         with self._held:
             began_s = time.monotonic()
             self._prepare()
@@ -76,6 +77,11 @@ class Session:
         self_test(air)
         air.tune(radio)
 
+        with closing(engine.connect()) as client:
+            engine.remove_abandoned(client)
+        # Before the air closes, or all the stations would end at once.
+        notify = partial(self._caller.send, Message.NOTICE)
+        self._held.callback(engine.remove_run, site.run, notify, spare=site.owner)
         if site.redis_image:
             start_services(site)
         self._operator = Operator(ADDRESSES, Path(VPKI_FOLDER), self._experiment.vpki.pseudonym_lifetime_s)
@@ -108,7 +114,7 @@ class Session:
             on_batch=lambda batch: self._caller.send(Message.BATCH, payload=batch),
         )
         self._held.callback(self._fleet.close)
-        self._caller.send(Message.NOTICE, f"Starting the {needed.total()} containers of run {site.run}.")
+        notify(f"Starting the {needed.total()} containers of run {site.run}.")
         self._fleet.add(needed)
 
     def _play(self, stop: threading.Event) -> float:
@@ -174,7 +180,8 @@ class Session:
             last = over.wait(0.2)
             frames = sorted(tap.frames())
             records = (
-                CAPTURED.pack(clock.at(at_s), source, len(data)) + data for at_s, source, data in frames
+                CAPTURED.pack(max(clock.at(at_s), 0), source, len(data)) + data
+                for at_s, source, data in frames
             )
             self._caller.send(Message.CAPTURE, payload=b"".join(records))
         if tap.drops:

@@ -12,7 +12,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from containers.testbed import write_experiment
+from containers.testbed import wait_until, write_experiment
 from support.tools import ROOT, need, unavailable
 
 from v2xlab.node.container.clock import Clock
@@ -103,6 +103,15 @@ def test_both_source_addresses_change_with_each_frame_and_any_address_gets_throu
     assert len({packet[26:30] for packet in packets[:3]}) == 3
     assert [frame[1:] for frame in tapped[:1]] == [(ADDRESS, b"bogus")]
     assert len(tapped) == len(addresses)
+
+
+def test_a_frame_from_a_late_process_is_dated_back(air, probes):
+    alice, bob, _ = probes
+    air.links.set({(alice.port, bob.port): 0})
+    before_s = time.monotonic()
+    alice.transmitter.send(ADDRESS, 1, b"overdue", lag_s=5)
+    ((at_s, _, _),) = wait_until(bob.receiver.receive, "the frame had come", patience_s=5)
+    assert before_s - 0.001 < at_s + 5 < time.monotonic()
 
 
 def test_the_air_has_no_address_no_route_and_no_device_but_its_ports(air, probes):

@@ -52,7 +52,7 @@ def side_by_side(tmp_path_factory):
     shutil.copy(PLUGINS / "shadow.py", folder / "my_attacks")
     troubled = write_experiment(
         folder / "troubled",
-        parked(3),
+        parked(3) | {"latecomer": lambda t: t >= 12 and (0, 9)},
         40,
         radio={"model": "disc"},
         vpki={"pseudonym_lifetime_s": 1},
@@ -65,7 +65,10 @@ def side_by_side(tmp_path_factory):
             start_run(troubled, folder / "troubled-out") as second,
         ):
             second.wait_for("Running at dilation")
-            second.containers("vehicle")[0].kill()
+            # The first container holds a parked car, and the last is waiting for the latecomer.
+            for container in second.containers("vehicle"):
+                if container.name.endswith(("-1", "-4")):
+                    container.kill()
             services = second.containers("redis") + second.containers("pca")
             for service in services:
                 service.kill()
@@ -117,7 +120,7 @@ def test_a_killed_vehicle_is_reported_and_the_others_go_on(side_by_side):
         for row in rows(troubled.results, "beacons")
         if row["received_s"] > run["simulated_s"] - 2
     }
-    assert late_senders == {"car0", "car1", "car2"} - {dead}
+    assert late_senders == {"car0", "car1", "car2", "latecomer"} - {dead}
 
 
 def test_a_redis_restart_loses_nothing_and_a_pca_outage_is_reported(side_by_side):
