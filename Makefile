@@ -1,16 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEMO := results/demo
-PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PIP := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: demo test lint compile
 
-# The baseline needs no verifiers, so it runs beside the scheme and is done first.
+# The two runs go side by side.
 demo: .venv/installed
 	@mkdir -p $(DEMO)
-	@$(BIN)/v2xlab run flood --set duration_s=15 --set scheme.name=fcfs --out $(DEMO)/fcfs --overwrite \
+	@$(BIN)/v2xlab run flood --set duration_s=10 --set scheme.name=fcfs --out $(DEMO)/fcfs --overwrite \
 	    >$(DEMO)/fcfs.log 2>&1 & baseline=$$!; \
-	$(BIN)/v2xlab run flood --set duration_s=15 --out $(DEMO)/facilitated --overwrite; scheme=$$?; \
+	$(BIN)/v2xlab run flood --set duration_s=10 --out $(DEMO)/facilitated --overwrite; scheme=$$?; \
 	wait $$baseline; baseline=$$?; grep -v '%$$' $(DEMO)/fcfs.log; [ $$scheme$$baseline = 00 ]
 	@$(BIN)/v2xlab report $(DEMO)/fcfs $(DEMO)/facilitated --out $(DEMO)/comparison
 
