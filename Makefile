@@ -36,10 +36,10 @@ $(BIN)/python:
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing v2xlab into .venv"
 	@$(PIP) setuptools mypy
-	@$(BIN)/python setup.py compile & V2XLAB_PURE=1 $(PIP) --no-build-isolation --editable .; \
+	@$(BIN)/python setup.py compile & V2XLAB_PURE=1 $(PIP) --editable .; \
 	installed=$$?; wait; exit $$installed
 	@touch $@
 
 .venv/installed-dev: .venv/installed
-	@V2XLAB_PURE=1 $(PIP) --no-build-isolation --editable '.[dev]'
+	@V2XLAB_PURE=1 $(PIP) --editable '.[dev]'
 	@touch $@
