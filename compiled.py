@@ -2,6 +2,8 @@
 
 setup.py compiles them with mypyc into `_compiled`. After an edit, or without a C compiler, or with
 V2XLAB_PURE=1, the same source runs as plain Python, and gives the same figures more slowly.
+
+Compiled code finds a `Final` name without a lookup, which is why those modules bind so many.
 """
 
 import hashlib
@@ -16,35 +18,26 @@ ROOT = Path(__file__).parent
 FOLDER = "_compiled"
 STAMP = "stamp"
 LIBRARY = "v2xlab_hot"
-HOT_MODULES = (
-    *("protocol.building", "protocol.certificates", "protocol.frames", "protocol.keychain"),
-    *("protocol.signatures", "protocol.timebase", "protocol.trust"),
-    *(
-        "node.obu",
-        "node.reception",
-        "node.scheme",
-        "node.track",
-        "node.schemes.baselines",
-        "node.schemes.tesla",
-    ),
-    *("node.schemes.facilitated.algorithms", "node.schemes.facilitated.misbehavior"),
-    *("node.schemes.facilitated.queues", "node.schemes.facilitated.state"),
-    *("node.schemes.adaptive.lanes", "node.schemes.adaptive.ranking", "node.schemes.adaptive.scheme"),
-    *("node.outbox", "node.vehicle", "attacker.flooder", "attacker.forge", "attacker.insiders"),
-    *(
-        "orchestrator.radio.airtime",
-        "orchestrator.radio.base",
-        "orchestrator.radio.contention",
-        "orchestrator.radio.disc",
-    ),
-)
+_HOT = {
+    "protocol": "building certificates frames keychain layout messages signatures timebase trust",
+    "node": "expiry obu outbox reception scheme station track vehicle wallet",
+    "node.schemes": "baselines tesla",
+    "node.schemes.facilitated": "algorithms misbehavior queues state",
+    "node.schemes.adaptive": "lanes ranking scheme",
+    "attacker": "flooder forge insiders",
+    "orchestrator": "schedule",
+    "orchestrator.radio": "airtime base contention disc",
+}
+HOT_MODULES = tuple(f"{package}.{name}" for package, names in _HOT.items() for name in names.split())
 
 
 def source_stamp() -> str:
     """Covers the modules that the hot ones import too, since their constants are compiled in."""
     folders = ("protocol", "node", "node/schemes", "node/schemes/*", "attacker", "orchestrator/radio")
+    paths = {path for folder in folders for path in ROOT.glob(f"{folder}/[a-z]*.py")}
+    paths |= {ROOT / f"{module.replace('.', '/')}.py" for module in HOT_MODULES}
     digest = hashlib.sha256(repr((HOT_MODULES, EXTENSION_SUFFIXES[0])).encode())
-    for path in sorted(path for folder in folders for path in ROOT.glob(f"{folder}/[a-z]*.py")):
+    for path in sorted(paths):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 

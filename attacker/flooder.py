@@ -7,7 +7,6 @@ from ..node.observations import SENT_RECORD, Batch
 from ..node.plugins import blaming
 from ..node.settings import StationSpec
 from ..node.station import TRUTH_BITS, Arrival, Transmission, Truth
-from ..node.wallet import local_address
 from ..protocol.frames import MAX_FRAME_BYTES, Frame, parse
 from ..protocol.trust import Trust
 from .forge import Forge
@@ -19,7 +18,7 @@ MAX_REMEMBERED: Final = 16_384
 
 class Flooder:
     def __init__(self, spec: StationSpec, trust: Trust) -> None:
-        self._spec = spec
+        self.spec = spec
         self._timing = spec.stream("timing")
         self._blame = blaming(spec.flood.strategy)
         with blaming(spec.scheme.name):
@@ -37,13 +36,13 @@ class Flooder:
         self.wake_s = min(self._beacon_s, self._denm_s)
 
     def step(self, now_s: float, arrivals: list[Arrival]) -> list[Transmission]:
-        self._now_s, flood, sent = now_s, self._spec.flood, []
+        self._now_s, flood, sent = now_s, self.spec.flood, []
         with self._blame:
             if self.listens:
                 self._hear(arrivals)
             # A late step makes up for the frames that it missed, so the rate holds in real time too.
             while self.wake_s <= now_s:
-                address = self._forge.address = local_address(self._forge.rng.randbytes)
+                address = self._forge.change_address()
                 if is_beacon := self._beacon_s <= self._denm_s:
                     self._beacon_s += self._gap() / flood.beacon_hz
                     data = self._strategy.beacon(now_s)
@@ -60,7 +59,7 @@ class Flooder:
         return sent
 
     def observations(self) -> Batch:
-        batch = Batch(self._spec.index, self._now_s, sent=bytes(self._sent))
+        batch = Batch(self.spec.index, self._now_s, sent=bytes(self._sent))
         self._sent.clear()
         return batch
 
@@ -74,7 +73,7 @@ class Flooder:
         An overloaded queue serves a frame with a chance in proportion to the gap beside it. A steady flood
         keeps the long gaps for itself, and so costs the baselines more than its rate explains.
         """
-        if self._spec.flood.timing == "poisson":
+        if self.spec.flood.timing == "poisson":
             return self._timing.expovariate(1.0)
         return 1 + STEADY_JITTER * (2 * self._timing.random() - 1)
 

@@ -1,6 +1,6 @@
 """Makes well-formed frames without any credential."""
 
-from typing import Final
+from typing import Any, Final
 
 from ..node.plugins import scheme_named
 from ..node.settings import StationSpec
@@ -8,6 +8,7 @@ from ..node.wallet import local_address
 from ..protocol.building import build_beacon, build_denm
 from ..protocol.certificates import Certificate, forge_certificate
 from ..protocol.frames import CoopVerifier, Extension, SelfVerifier, Status
+from ..protocol.signatures import SIGNATURE_BYTES
 from ..protocol.timebase import slot_of
 from ..protocol.trust import Trust
 
@@ -33,7 +34,7 @@ class Forge:
     def certificate(self, now_s: float) -> Certificate:
         """A random certificate that names the real PCA and the present period."""
         start_s = slot_of(now_s) // (10 * self._lifetime_s) * self._lifetime_s
-        return forge_certificate(self._trust, start_s, self._lifetime_s, self.rng.randbytes)
+        return forge_certificate(self._trust, start_s, self._lifetime_s, self._noise)
 
     def beacon(
         self,
@@ -43,18 +44,21 @@ class Forge:
         mac_key: bytes | None = None,
     ) -> bytes:
         """Whatever is not given is random. `key` is the one disclosed, `mac_key` this slot's."""
-        randbytes, shape = self.rng.randbytes, self._shape
-        extension = Extension(key or randbytes(DIGEST_BYTES), *self._junk(now_s)) if shape.key else None
+        shape, extension = self._shape, None
+        if shape.key:
+            key = key or self._noise(DIGEST_BYTES)
+            own, others = self._junk(now_s)
+            extension = Extension(key, own, others)
         if not (shape.key and shape.mac):
             mac_key = junk_mac = None
         else:
-            junk_mac = None if mac_key else randbytes(DIGEST_BYTES)
+            junk_mac = None if mac_key else self._noise(DIGEST_BYTES)
         certificate = certificate or self.certificate(now_s)
         return build_beacon(
             now_s,
             self._status,
             certificate,
-            self._sign,
+            self._noise(SIGNATURE_BYTES),
             self.address,
             extension,
             mac_key,
@@ -63,13 +67,21 @@ class Forge:
 
     def denm(self, now_s: float, certificate: Certificate | None = None) -> bytes:
         certificate, sequence = certificate or self.certificate(now_s), self.rng.getrandbits(16)
-        return build_denm(now_s, self._status, certificate, self._sign, self.address, sequence)
+        return build_denm(
+            now_s, self._status, certificate, self._noise(SIGNATURE_BYTES), self.address, sequence
+        )
 
-    def _sign(self, _message: bytes) -> bytes:
-        return self.rng.randbytes(64)
+    def change_address(self) -> bytes:
+        self.address = local_address(self._noise)
+        return self.address
+
+    def _noise(self, size: int) -> bytes:
+        """`rng.randbytes`, which is itself written in Python and so is not compiled."""
+        bits: Any = self.rng.getrandbits
+        return bits(8 * size).to_bytes(size, "little")
 
     def _junk(self, now_s: float) -> tuple[list[SelfVerifier], list[CoopVerifier]]:
-        slot, randbytes = slot_of(now_s), self.rng.randbytes
+        slot, randbytes = slot_of(now_s), self._noise
         if self._padded and slot != self._verifiers_slot:
             self._verifiers_slot = slot
             self._verifiers = (

@@ -25,7 +25,7 @@ class Insider(Vehicle):
 
     def _attacking(self, now_s: float) -> bool:
         identity = self._identity
-        if identity is None or now_s < identity.first_slot * SLOT_S + self.spec.honest_s:
+        if identity is None or now_s < identity.chain.first_slot * SLOT_S + self.spec.honest_s:
             return False
         fix = self.spec.track.fix(now_s)
         return self.spec.attack_region.contains(fix.x_m, fix.y_m)

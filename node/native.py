@@ -1,4 +1,7 @@
-"""The one compiler directive that we use, without making the compiler a dependency at run time."""
+"""The one compiler directive that we use, without making the compiler a dependency at run time.
+
+Never pass it `acyclic`: mypyc 2.5 corrupts the heap when it frees a long chain of such objects.
+"""
 
 from typing import TYPE_CHECKING, Any
 

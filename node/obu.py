@@ -3,12 +3,13 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from typing import Any, Final
+from typing import Any, Final, cast
 
 from ..protocol.drops import Drop
 from ..protocol.evidence import Judgement, judge
 from ..protocol.frames import Frame, Kind
 from ..protocol.trust import Trust
+from .expiry import forget_before
 from .observations import BEACON_RECORD, EVENT_RECORD, PENDING, Method
 from .reception import NOBODY, Reception
 from .scheme import Scheme
@@ -56,8 +57,10 @@ class Obu:
         self._certified: dict[bytes, float] = {}
         self._published: frozenset[bytes] = frozenset()
         self._convicted: dict[bytes, float] = {}
-        self._beacons: deque[tuple[Reception, int]] = deque()
-        self._events: deque[tuple[Reception, int]] = deque()
+        self._beacons: list[Reception] = []
+        self._labels: list[object] = []
+        """Those of `_beacons`. As `int`s, compiled code would copy each."""
+        self._events: deque[tuple[Reception, object]] = deque()
         self._accepted_events: dict[bytes, float] = {}
         self._beacon_log = bytearray()
         self._event_log = bytearray()
@@ -111,11 +114,11 @@ class Obu:
 
     def advance(self, now_s: float, arrivals: list[Arrival]) -> None:
         """Handle each arrival, and each check that ends, at its own time."""
-        held, prl, beacons = self.held, self.prl, self._beacons
+        held, prl, beacons, labels = self.held, self.prl, self._beacons, self._labels
         scheme = self.scheme
         lifetime_s, tolerance_s = self.beacon_lifetime_s, self.clock_tolerance_s
         clock_s = self._now_s
-        for time_s, frame, label in arrivals:
+        for time_s, frame, label in cast("list[tuple[float, Frame | Drop, object]]", arrivals):
             if time_s > clock_s:  # a real socket can hand over a frame after the step that it was due in
                 clock_s = time_s
             if self._done_s <= clock_s:
@@ -134,7 +137,8 @@ class Obu:
                 and len(held) < MAX_HELD
             ):
                 held[frame.digest] = beacon = scheme.new_reception(frame, clock_s, clock_s + lifetime_s)
-                beacons.append((beacon, label))
+                beacons.append(beacon)
+                labels.append(label)
                 scheme.receive(clock_s, beacon)
             else:
                 reason = self._refusal(clock_s, frame, lifetime_s - tolerance_s, frame.digest in held)
@@ -148,11 +152,10 @@ class Obu:
 
     def tick(self, now_s: float) -> None:
         self._retire(now_s, now_s)
-        for table in (self._accepted_events, self._convicted):
-            for key in [key for key, until_s in table.items() if until_s + self.event_lifetime_s < now_s]:
-                del table[key]
-                if table is self._convicted and key not in self._published:
-                    self.prl.discard(key)
+        forget_before(self._accepted_events, now_s - self.event_lifetime_s)
+        for pcid in forget_before(self._convicted, now_s - self.event_lifetime_s):
+            if pcid not in self._published:
+                self.prl.discard(pcid)
         self.scheme.tick(now_s)
         if self._checking is None:
             self._start_check(now_s)
@@ -165,7 +168,7 @@ class Obu:
 
     def neighbours(self) -> set[bytes]:
         """The verified pseudonyms heard within the lifetime."""
-        return {beacon.frame.pcid for beacon in self.held.values()} & self._certified.keys()
+        return {beacon.frame.pcid for beacon in self._beacons if beacon.frame.pcid in self._certified}
 
     def take_logs(self) -> tuple[bytes, bytes]:
         logs = bytes(self._beacon_log), bytes(self._event_log)
@@ -182,7 +185,7 @@ class Obu:
             return Drop.DUPLICATE
         return Drop.REVOKED if frame.pcid in self.prl else None
 
-    def _admit_event(self, now_s: float, frame: Frame, label: int) -> None:
+    def _admit_event(self, now_s: float, frame: Frame, label: object) -> None:
         event = Reception(frame, now_s, frame.generated_s + self.event_lifetime_s)
         reason = self._refusal(now_s, frame, self.event_lifetime_s, frame.digest in self._accepted_events)
         if reason or len(self._events) >= MAX_HELD:
@@ -240,21 +243,27 @@ class Obu:
         self._checking, self._done_s = None, math.inf
 
     def _retire(self, now_s: float, before_s: float) -> None:
-        beacons, held, log, pack = self._beacons, self.held, self._beacon_log, BEACON_RECORD.pack
-        while beacons and beacons[0][0].deadline_s < before_s:
-            beacon, label = beacons.popleft()
-            frame, outcome = beacon.frame, beacon.outcome
+        held, labels, pack = self.held, self._labels, BEACON_RECORD.pack
+        records: list[bytes] = []
+        for beacon in self._beacons:
+            if beacon.deadline_s >= before_s:
+                break
+            frame, outcome, label = beacon.frame, beacon.outcome, labels[len(records)]
             del held[frame.digest]
             if outcome == PENDING and beacon.deadline_s < now_s:
                 outcome = _EXPIRED
-            log += pack(label, frame.pcid, beacon.received_s, beacon.decided_s, outcome, beacon.voucher)
+            records.append(
+                pack(label, frame.pcid, beacon.received_s, beacon.decided_s, outcome, beacon.voucher)
+            )
+        del self._beacons[: len(records)], labels[: len(records)]
+        self._beacon_log += b"".join(records)
         events = self._events
         while events and events[0][0].deadline_s < before_s:
             event, label = events.popleft()
             expired = event.outcome == PENDING and event.deadline_s < now_s
             self._log_event(event, label, _EXPIRED if expired else event.outcome)
 
-    def _log_event(self, event: Reception, label: int, outcome: int) -> None:
+    def _log_event(self, event: Reception, label: object, outcome: int) -> None:
         frame = event.frame
         self._event_log += EVENT_RECORD.pack(
             label, frame.kind, frame.digest, frame.generated_s, event.received_s, event.decided_s, outcome

@@ -1,7 +1,7 @@
 """What a runtime and a station say to each other. A station does no I/O and reads no clock."""
 
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from typing import Final, NamedTuple, Protocol
 
 from ..protocol.drops import Drop
 from ..protocol.frames import Frame
@@ -20,7 +20,7 @@ class Truth(IntEnum):
     """An outsider's unaltered copy of a frame that it overheard."""
 
 
-TRUTH_BITS = 3
+TRUTH_BITS: Final = 3
 
 
 def label_of(station_index: int, truth: Truth) -> int:
@@ -28,11 +28,14 @@ def label_of(station_index: int, truth: Truth) -> int:
     return station_index << TRUTH_BITS | truth
 
 
-class Transmission(NamedTuple):
-    data: bytes
-    truth: Truth
-    address: bytes
-    """The source MAC address: a vehicle's changes with its pseudonym, a flooder's with each frame."""
+class Transmission:
+    __slots__ = ("address", "data", "truth")
+
+    def __init__(self, data: bytes, truth: Truth, address: bytes) -> None:
+        self.data = data
+        self.truth = truth
+        self.address = address
+        """The source MAC address: a vehicle's changes with its pseudonym, a flooder's with each frame."""
 
 
 Arrival = tuple[float, Frame | Drop, int]

@@ -96,6 +96,10 @@ class Vehicle:
 
     # Errands and their answers.
 
+    @property
+    def has_errands(self) -> bool:
+        return bool(self._errands)
+
     def take_errands(self) -> list[Errand]:
         errands, self._errands = self._errands, []
         return errands

@@ -3,8 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
 
 from ..protocol.certificates import Pseudonym
 from ..protocol.frames import SelfVerifier
@@ -22,21 +20,16 @@ def local_address(randbytes: Callable[[int], bytes]) -> bytes:
     return b"\x02" + randbytes(5)
 
 
-@dataclass
 class Identity:
     """Everything by which two frames could be linked."""
 
-    pseudonym: Pseudonym
-    address: bytes
-    chain_seed: bytes
-    first_slot: int
-    last_slot: int
-    sent: deque[SelfVerifier] = field(default_factory=lambda: deque(maxlen=MAX_SELF_VERIFIERS))
-    events_sent: int = 0
-
-    @cached_property
-    def chain(self) -> KeyChain:
-        return KeyChain(self.chain_seed, self.first_slot, self.last_slot)
+    def __init__(self, pseudonym: Pseudonym, period: int, address: bytes, chain: KeyChain) -> None:
+        self.pseudonym = pseudonym
+        self.period = period
+        self.address = address
+        self.chain = chain
+        self.sent: deque[SelfVerifier] = deque(maxlen=MAX_SELF_VERIFIERS)
+        self.events_sent = 0
 
 
 class Wallet:
@@ -63,13 +56,15 @@ class Wallet:
     def identity(self, now_s: float) -> Identity | None:
         """Who the vehicle is now; None if it has no valid pseudonym and must stay silent."""
         period = self._period(now_s)
-        if self._identity is None or self._period(self._identity.pseudonym.certificate.start_s) != period:
+        if self._identity is None or self._identity.period != period:
             self._identity = None
             if pseudonym := self._pseudonyms.pop(period, None):
                 # Keys for slots after the journey's end would never be disclosed, so none are made.
                 last_slot = slot_of(min(pseudonym.certificate.end_s, self._end_s))
                 address, seed = local_address(self._secrets), self._secrets(20)
-                self._identity = Identity(pseudonym, address, seed, slot_of(now_s), last_slot)
+                self._identity = Identity(
+                    pseudonym, period, address, KeyChain(seed, slot_of(now_s), last_slot)
+                )
         return self._identity
 
     def _period(self, now_s: float) -> int:

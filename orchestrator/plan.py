@@ -17,15 +17,12 @@ from ..node.settings import (
     random_stream,
 )
 from ..node.track import Track
-from ..protocol.building import MAX_EVIDENCE_ON_AIR_BYTES
+from ..protocol.building import BARE_BEACON_BYTES, MAX_EVIDENCE_ON_AIR_BYTES
 from ..protocol.layout import COOP_VERIFIER, SELF_VERIFIER
 from .errors import InputError
 from .experiment.model import Experiment
 from .mobility.scenario import Scenario, load_scenario
 from .topology import Topology
-
-BARE_BEACON_BYTES = 349
-"""With a key and a MAC, and no verifier."""
 
 
 @dataclass(frozen=True)

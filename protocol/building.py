@@ -1,8 +1,7 @@
 """Writing frames. Vehicles and forgers use the same code, and differ only in how they sign."""
 
 import struct
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Sequence
 from typing import Final
 
 from .certificates import CERTIFICATE_BYTES, PCID_BYTES, SIGNATURE_TAG, Certificate
@@ -10,6 +9,7 @@ from .frames import CoopVerifier, Extension, SelfVerifier
 from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of, mac_of
 from .layout import (
     BASIC_HEADER,
+    BEACON_HEADERS_BYTES,
     BEACON_INFO,
     BTP_BYTES,
     CAM_PORT,
@@ -31,6 +31,7 @@ from .layout import (
     WITHOUT_MAC,
 )
 from .messages import (
+    CAM,
     DENM,
     EMERGENCY_BRAKING,
     NO_CAUSE,
@@ -43,8 +44,8 @@ from .messages import (
 from .signatures import SIGNATURE_BYTES, signed_message
 from .timebase import EPOCH_US, SLOT_US
 
-Signer = Callable[[bytes], bytes]
-"""`SigningKey.sign`, or a forger's 64 random bytes."""
+Signer = Callable[[bytes], bytes] | bytes
+"""`SigningKey.sign`, or a forger's 64 bytes."""
 
 # The common header; the source's address, time, position, speed and heading; BTP-B. An event has a sequence
 # number before the source, and its circle after it.
@@ -54,11 +55,20 @@ _CAR_ADDRESS: Final = PASSENGER_CAR << 10
 _EVENT_RADIUS_M: Final = 500
 _SEA_LEVEL: Final = 4096  # IEEE 1609.2 counts elevation in decimetres from -409.6 m
 
+_SIGNED_BY_BYTES: Final = len(ONE_CERTIFICATE) + CERTIFICATE_BYTES + len(SIGNATURE_TAG) + SIGNATURE_BYTES
+
+BARE_BEACON_BYTES: Final = (
+    len(BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA) + 1
+    + BEACON_HEADERS_BYTES + BTP_BYTES + CAM.size + 2 + KEY_BYTES
+    + len(BEACON_INFO) + 8
+    + _SIGNED_BY_BYTES + MAC_BYTES
+)  # fmt: skip
+"""With a key and a MAC, and no verifier."""
 MAX_EVIDENCE_ON_AIR_BYTES: Final = MAX_FRAME_BYTES - (
     len(BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA) + 3
     + EVENT_HEADERS_BYTES + BTP_BYTES + DENM.size
     + len(EVENT_INFO) + 8 + LOCATION.size
-    + len(ONE_CERTIFICATE) + CERTIFICATE_BYTES + len(SIGNATURE_TAG) + SIGNATURE_BYTES
+    + _SIGNED_BY_BYTES
 )  # fmt: skip
 
 
@@ -88,8 +98,10 @@ def build_beacon(
         key, own, others, events = extension
         if len(key) != KEY_BYTES:
             raise ValueError(f"a key has {KEY_BYTES} bytes, not {len(key)}")
-        counts, lists = _pack_lists(now_us // SLOT_US, has_mac, tuple(own), tuple(others), tuple(events))
-        body = b"".join((body, counts, key, lists))
+        if max(len(own), len(others), len(events)) > MAX_VERIFIERS:
+            raise ValueError(f"a beacon holds at most {MAX_VERIFIERS} verifiers or facilitators of each kind")
+        counts = (WITH_MAC if has_mac else WITHOUT_MAC) << 12 | len(own) << 8 | len(others) << 4 | len(events)
+        body = b"".join([body, counts.to_bytes(2), key, *_listed(now_us // SLOT_US, own, others, events)])
     elif has_mac:
         raise ValueError("only a beacon with an extension can have a MAC")
     headers = _BEACON_HEADERS.pack(
@@ -168,36 +180,32 @@ def _secure(payload: bytes, header_info: bytes, certificate: Certificate, sign: 
     else:
         length = (0x8100 | size).to_bytes(2) if size < 0x100 else (0x82_0000 | size).to_bytes(3)
     tbs = b"".join((UNSECURED_DATA, length, payload, header_info))
-    signature = sign(signed_message(tbs, certificate.hash))
+    signature = sign if isinstance(sign, bytes) else sign(signed_message(tbs, certificate.hash))
     if len(signature) != SIGNATURE_BYTES:
         raise ValueError(f"a signature has {SIGNATURE_BYTES} bytes, not {len(signature)}")
     return b"".join((SIGNED_DATA, tbs, ONE_CERTIFICATE, certificate.data, SIGNATURE_TAG, signature))
 
 
-# A flooder repeats its verifiers within a slot.
-@lru_cache(maxsize=256)
-def _pack_lists(
-    slot: int,
-    has_mac: bool,
-    own: tuple[SelfVerifier, ...],
-    others: tuple[CoopVerifier, ...],
-    events: tuple[bytes, ...],
-) -> tuple[bytes, bytes]:
-    """The parts of an extension before and after its key."""
-    if max(len(own), len(others), len(events)) > MAX_VERIFIERS:
-        raise ValueError(f"a beacon holds at most {MAX_VERIFIERS} verifiers or facilitators of each kind")
-    # struct would pad or cut a field of the wrong size in silence.
-    digests = [*(v.digest for v in own), *(v.digest for v in others), *events]
-    if any(len(digest) != DIGEST_BYTES for digest in digests) or any(
-        len(v.pcid) != PCID_BYTES for v in others
-    ):
-        raise ValueError(f"a digest has {DIGEST_BYTES} bytes, and a pcid has {PCID_BYTES}")
+def _listed(
+    slot: int, own: Sequence[SelfVerifier], others: Sequence[CoopVerifier], events: Sequence[bytes]
+) -> list[bytes]:
+    """What follows the key in an extension."""
+    parts = []
     try:
-        parts = [SELF_VERIFIER.pack(slot - named, digest) for named, digest in own]
-        parts += [
-            COOP_VERIFIER.pack(pcid, slot - named, valid, digest) for pcid, named, valid, digest in others
-        ]
+        for named, digest in own:
+            parts.append(SELF_VERIFIER.pack(slot - named, _sized(digest, DIGEST_BYTES)))
+        for pcid, named, valid, digest in others:
+            pcid, digest = _sized(pcid, PCID_BYTES), _sized(digest, DIGEST_BYTES)
+            parts.append(COOP_VERIFIER.pack(pcid, slot - named, valid, digest))
     except struct.error as error:
         raise ValueError(f"a verifier in slot {slot} must name a slot 0 to 255 before it") from error
-    form = WITH_MAC if has_mac else WITHOUT_MAC
-    return bytes([form << 4 | len(own), len(others) << 4 | len(events)]), b"".join((*parts, *events))
+    for digest in events:
+        parts.append(_sized(digest, DIGEST_BYTES))
+    return parts
+
+
+def _sized(field: bytes, size: int) -> bytes:
+    """struct would pad or cut a field of the wrong size in silence."""
+    if len(field) != size:
+        raise ValueError(f"a digest has {DIGEST_BYTES} bytes, and a pcid has {PCID_BYTES}")
+    return field

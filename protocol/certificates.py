@@ -3,9 +3,9 @@
 import re
 import struct
 from enum import StrEnum
-from hashlib import sha256
 from typing import TYPE_CHECKING, Final, NamedTuple, Self
 
+from .keychain import sha256
 from .signatures import SIGNATURE_BYTES, Secrets, SigningKey, VerifyingKey, signed_message
 from .timebase import EPOCH_S
 
@@ -47,10 +47,10 @@ class Certificate:
 
     __slots__ = ("data", "hash", "pcid")
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, known_hash: bytes = b"") -> None:
         """Wrap bytes that are known to fit the profile; `read` is for any others."""
         self.data = data
-        self.hash = sha256(data).digest()
+        self.hash = known_hash or sha256(data).digest()
         self.pcid = self.hash[-PCID_BYTES:]
         """The standard's HashedId8."""
 

@@ -4,8 +4,7 @@ import re
 import struct
 from collections.abc import Sequence
 from enum import IntEnum
-from hashlib import sha256
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from .certificates import (
     CERTIFICATE_BYTES,
@@ -17,7 +16,7 @@ from .certificates import (
     Certificate,
 )
 from .drops import Drop
-from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of, earlier_key, mac_of
+from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of, earlier_key, mac_of, sha256
 from .layout import (
     BASIC_HEADER,
     BEACON_HEADERS_BYTES,
@@ -103,12 +102,14 @@ def _pattern(*parts: bytes | int) -> bytes:
 
 
 _SIGNED_BY: Final = _pattern(ONE_CERTIFICATE) + CERTIFICATE_PATTERN + _pattern(SIGNATURE_TAG)
-_is_cam = re.compile(_pattern(SINGLE_HOP, 2, ONE_HOP, 28, CAM_PORT, b"\x02\x02"), re.DOTALL).match
-_is_denm = re.compile(_pattern(GEO_BROADCAST, 2, ONE_HOP, 44, DENM_PORT, b"\x02\x01"), re.DOTALL).match
-_is_beacon_tail = re.compile(_pattern(BEACON_INFO, 8) + _SIGNED_BY, re.DOTALL).match
-_is_event_tail = re.compile(_pattern(EVENT_INFO, 8, LOCATION.size) + _SIGNED_BY, re.DOTALL).match
-_generation_time = struct.Struct(">3xQ").unpack_from
-_validity = VALIDITY.unpack_from
+_is_cam: Final = re.compile(_pattern(SINGLE_HOP, 2, ONE_HOP, 28, CAM_PORT, b"\x02\x02"), re.DOTALL).match
+_is_denm: Final = re.compile(_pattern(GEO_BROADCAST, 2, ONE_HOP, 44, DENM_PORT, b"\x02\x01"), re.DOTALL).match
+_is_beacon_tail: Final = re.compile(_pattern(BEACON_INFO, 8) + _SIGNED_BY, re.DOTALL).match
+_is_event_tail: Final = re.compile(_pattern(EVENT_INFO, 8, LOCATION.size) + _SIGNED_BY, re.DOTALL).match
+_generation_time: Final = struct.Struct(">3xQ").unpack_from
+_validity: Final = VALIDITY.unpack_from
+_named: Final[Any] = tuple.__new__
+"""Makes a named tuple in a third of the time that its own constructor takes."""
 _BEACON: Final = Kind.BEACON
 _DENM: Final = Kind.DENM
 _EVIDENCE: Final = Kind.EVIDENCE
@@ -118,36 +119,40 @@ class Frame:
     """A well-formed frame, which may still be forged. Only `parse` makes one, and no field ever raises."""
 
     __slots__ = (
-        "_certificate", "_checked_by", "_end", "_extension", "_genuine", "_keys", "_mac_key", "_payload_at",
-        "_payload_end", "_status", "data", "digest", "generated_s", "key", "kind", "mac", "pcid", "slot",
-        "valid_from_s", "valid_until_s",
+        "_certificate_hash", "_checked_by", "_decoded", "_end", "_events", "_genuine", "_keys", "_mac_key",
+        "_others", "_own", "_payload_at", "_payload_end", "_status", "data", "digest", "generated_s", "key",
+        "kind", "mac", "pcid", "slot", "valid_from_s", "valid_until_s",
     )  # fmt: skip
 
-    data: bytes
+    # What every receiver reads comes first, to share cache lines.
     kind: Kind
     pcid: bytes
+    digest: bytes
+    """Of the secured packet: it covers the signature, and not the MAC."""
+    key: bytes | None
+    """K(slot - 1), or None if the frame has no extension."""
     generated_s: float
     slot: int
     valid_from_s: int
     valid_until_s: int
     """The first moment at which the certificate is no longer valid."""
-    digest: bytes
-    """Of the secured packet: it covers the signature, and not the MAC."""
-    key: bytes | None
-    """K(slot - 1), or None if the frame has no extension."""
-    mac: bytes | None
-
-    _payload_at: int
-    _payload_end: int
-    _end: int
-    _certificate: Certificate | None
-    _status: Status | None
-    _extension: tuple[tuple[SelfVerifier, ...], tuple[CoopVerifier, ...], tuple[bytes, ...]] | None
     # `Trust.verify` keeps its answer here, so that the simulator checks a frame once for all receivers.
     _checked_by: object
     _genuine: bool
+    _decoded: bool
+    _own: tuple[SelfVerifier, ...]
+    _others: tuple[CoopVerifier, ...]
+    _events: tuple[bytes, ...]
     _keys: list[bytes] | None
     _mac_key: bytes | None
+    mac: bytes | None
+
+    data: bytes
+    _payload_at: int
+    _payload_end: int
+    _end: int
+    _certificate_hash: bytes
+    _status: Status | None
 
     def key_before(self, slots: int) -> bytes:
         """The key that its sender disclosed so many slots earlier. It must have a key itself."""
@@ -181,10 +186,8 @@ class Frame:
 
     @property
     def certificate(self) -> Certificate:
-        if self._certificate is None:
-            end = self._end
-            self._certificate = Certificate(self.data[end - _SIGNED_BY_BYTES : end - _SIGNATURE_FIELD_BYTES])
-        return self._certificate
+        data = self.data[self._end - _SIGNED_BY_BYTES : self._end - _SIGNATURE_FIELD_BYTES]
+        return Certificate(data, self._certificate_hash)
 
     @property
     def status(self) -> Status:
@@ -202,34 +205,40 @@ class Frame:
 
     @property
     def self_verifiers(self) -> tuple[SelfVerifier, ...]:
-        return (self._extension or self._decode_extension())[0]
+        if not self._decoded:
+            self._decode_extension()
+        return self._own
 
     @property
     def coop_verifiers(self) -> tuple[CoopVerifier, ...]:
-        return (self._extension or self._decode_extension())[1]
+        if not self._decoded:
+            self._decode_extension()
+        return self._others
 
     @property
     def event_facilitators(self) -> tuple[bytes, ...]:
-        return (self._extension or self._decode_extension())[2]
+        if not self._decoded:
+            self._decode_extension()
+        return self._events
 
-    def _decode_extension(
-        self,
-    ) -> tuple[tuple[SelfVerifier, ...], tuple[CoopVerifier, ...], tuple[bytes, ...]]:
+    def _decode_extension(self) -> None:
+        self._decoded = True
         if self.key is None:
-            self._extension = (), (), ()
-            return self._extension
+            self._own = self._others = self._events = ()
+            return
         data, slot, at = self.data, self.slot, self._payload_at + _PLAIN_BEACON_BYTES
         self_at = at + _VERIFIERS_AT
         coop_at = self_at + (data[at] & 15) * _SELF_BYTES
         events_at = coop_at + (data[at + 1] >> 4) * _COOP_BYTES
         own = SELF_VERIFIER.iter_unpack(data[self_at:coop_at])
         others = COOP_VERIFIER.iter_unpack(data[coop_at:events_at])
-        self._extension = (
-            tuple([SelfVerifier(slot - back, digest) for back, digest in own]),
-            tuple([CoopVerifier(pcid, slot - back, valid, digest) for pcid, back, valid, digest in others]),
-            tuple([data[i : i + DIGEST_BYTES] for i in range(events_at, self._payload_end, DIGEST_BYTES)]),
+        self._own = tuple([_named(SelfVerifier, (slot - back, digest)) for back, digest in own])
+        self._others = tuple(
+            [_named(CoopVerifier, (pcid, slot - back, valid, digest)) for pcid, back, valid, digest in others]
         )
-        return self._extension
+        self._events = tuple(
+            [data[i : i + DIGEST_BYTES] for i in range(events_at, self._payload_end, DIGEST_BYTES)]
+        )
 
     def __repr__(self) -> str:
         return f"<{self.kind.name} from {self.pcid.hex()} at {self.generated_s} s>"
@@ -296,7 +305,8 @@ def parse(data: bytes) -> Frame | Drop:
     frame = Frame()
     frame.data = data
     frame.kind = kind
-    frame.pcid = sha256(data[certificate_at : end - _SIGNATURE_FIELD_BYTES]).digest()[-PCID_BYTES:]
+    frame._certificate_hash = sha256(data[certificate_at : end - _SIGNATURE_FIELD_BYTES]).digest()
+    frame.pcid = frame._certificate_hash[-PCID_BYTES:]
     frame.generated_s = generated_us / 1e6
     frame.slot = generated_us // SLOT_US
     frame.valid_from_s = start_s = start_s - EPOCH_S
@@ -307,8 +317,8 @@ def parse(data: bytes) -> Frame | Drop:
     frame._payload_at = at
     frame._payload_end = payload_end
     frame._end = end
-    frame._certificate = frame._status = frame._extension = frame._checked_by = None
-    frame._keys = frame._mac_key = None
+    frame._decoded = False
+    frame._status = frame._checked_by = frame._keys = frame._mac_key = None
     return frame
 
 

@@ -3,19 +3,24 @@
 K(i-1) = H(K(i)). The beacon of slot i discloses K(i-1) and carries a MAC under H′(K(i)).
 """
 
-from hashlib import sha256
+import hashlib
 from typing import Final
 
-KEY_BYTES = MAC_BYTES = DIGEST_BYTES = 20
+sha256: Final = hashlib.sha256
+
+KEY_BYTES: Final = 20
+MAC_BYTES: Final = 20
+DIGEST_BYTES: Final = 20
 
 # No prefix begins another, so no value of one function is a value of another.
-_H = b"v2xlab chain"
+_H: Final = b"v2xlab chain"
 _H_PRIME: Final = b"v2xlab mac"
 _SEED: Final = b"v2xlab seed"
 _DIGEST: Final = b"v2xlab digest"
 
 _STRIDE: Final = 64
-_INNER_PAD, _OUTER_PAD = (bytes(byte ^ pad for byte in range(256)) for pad in (0x36, 0x5C))
+_INNER_PAD: Final = bytes([byte ^ 0x36 for byte in range(256)])
+_OUTER_PAD: Final = bytes([byte ^ 0x5C for byte in range(256)])
 
 
 def digest_of(secured_packet: bytes) -> bytes:

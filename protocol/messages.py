@@ -5,7 +5,7 @@ The profile fixes which options are present, so each message is one integer with
 
 import struct
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 
 class Status(NamedTuple):
@@ -19,13 +19,13 @@ class Status(NamedTuple):
 Units = tuple[int, int, int, int]
 """A status in ETSI's units: 0.1 µ°, 0.1 µ°, 0.01 m/s and 0.1°."""
 
-PASSENGER_CAR = 5
-EMERGENCY_BRAKING = 99 << 8 | 1  # dangerousSituation, emergencyElectronicBrakeEngaged
-NO_CAUSE = 0
+PASSENGER_CAR: Final = 5
+EMERGENCY_BRAKING: Final = 99 << 8 | 1  # dangerousSituation, emergencyElectronicBrakeEngaged
+NO_CAUSE: Final = 0
 
-_SOUTH_POLE = 900_000_000
-_DATE_LINE = 1_800_000_000
-_TOP_SPEED = 16_382
+_SOUTH_POLE: Final = 900_000_000
+_DATE_LINE: Final = 1_800_000_000
+_TOP_SPEED: Final = 16_382
 
 
 # Flooders stand still, and send most of the frames.
@@ -68,15 +68,15 @@ class _Layout:
 
 
 # UPER counts from a type's lower bound. What a trace does not tell has the standard's value "unavailable".
-_POSITION = (
+_POSITION: Final = (
     (31, "latitude"), (32, "longitude"),
     (12, 4095), (12, 4095), (12, 3601),  # confidence ellipse
     (20, 900_001), (4, 15),  # altitude
 )  # fmt: skip
-_HEADING = ((12, "heading"), (7, 126))
-_SPEED = ((14, "speed"), (7, 126))
+_HEADING: Final = ((12, "heading"), (7, 126))
+_SPEED: Final = ((14, "speed"), (7, 126))
 
-CAM = _Layout(
+CAM: Final = _Layout(
     (8, 2), (8, 2), (32, "station"), (16, "time"),
     (3, 0),  # no low-frequency or special container
     (1, 0), (8, PASSENGER_CAR), *_POSITION,
@@ -88,7 +88,7 @@ CAM = _Layout(
     (11, 2046), (3, 7), (3, 2),  # curvature
     (16, 65_533), (4, 8),  # yaw rate
 )  # fmt: skip
-DENM = _Layout(
+DENM: Final = _Layout(
     (8, 2), (8, 1), (32, "station"),
     (3, 0b110),  # with the situation and location containers
     (6, 0), (32, "origin"), (16, "sequence"), (42, "detected"), (42, "time"), *_POSITION, (8, PASSENGER_CAR),
@@ -97,8 +97,8 @@ DENM = _Layout(
 )  # fmt: skip
 
 # A CAM's first three fields are whole bytes, and the only ones that change while its sender stands still.
-_CAM_START = struct.Struct(">2s4sH")
-_CAM_HEADER = CAM.constants.to_bytes(CAM.size)[:2]
+_CAM_START: Final = struct.Struct(">2s4sH")
+_CAM_HEADER: Final = CAM.constants.to_bytes(CAM.size)[:2]
 
 
 @lru_cache(maxsize=1024)

@@ -1,6 +1,7 @@
 """The pseudonym revocation list, signed by the RA."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from .certificates import PCID_BYTES, AuthorityCertificate
@@ -23,6 +24,8 @@ def write_prl(serial: int, pcids: Iterable[bytes], ra: AuthorityCertificate, ra_
     return body + ra_key.sign(signed_message(body, ra.hash))
 
 
+# In the simulator, all vehicles fetch the same list and hold the same `Trust`.
+@lru_cache(maxsize=1)
 def read_prl(data: bytes, trust: Trust) -> Prl | None:
     """None unless it is a list that the RA signed."""
     body = data[:-SIGNATURE_BYTES]

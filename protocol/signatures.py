@@ -1,26 +1,27 @@
 """ECDSA over P-256 with SHA-256, in which a signature has exactly one accepted encoding."""
 
 from collections.abc import Callable
-from hashlib import sha256
-from typing import Self
+from typing import Final, Self
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.asymmetric.utils import decode_dss_signature, encode_dss_signature
 from cryptography.hazmat.primitives.hashes import SHA256
 
+from .keychain import sha256
+
 Secrets = Callable[[int], bytes]
 """A source of so many random bytes: `os.urandom`, or a seeded stream in the simulator."""
 
-SIGNATURE_BYTES = 64
-PUBLIC_KEY_BYTES = 33
-ORDER = 0xFFFFFFFF00000000FFFFFFFFFFFFFFFFBCE6FAADA7179E84F3B9CAC2FC632551
+SIGNATURE_BYTES: Final = 64
+PUBLIC_KEY_BYTES: Final = 33
+ORDER: Final = 0xFFFFFFFF00000000FFFFFFFFFFFFFFFFBCE6FAADA7179E84F3B9CAC2FC632551
 
-_HALF_ORDER = ORDER // 2
-_CURVE = ec.SECP256R1()
-_CHECKING = ec.ECDSA(SHA256())
+_HALF_ORDER: Final = ORDER // 2
+_CURVE: Final = ec.SECP256R1()
+_CHECKING: Final = ec.ECDSA(SHA256())
 # RFC 6979: with random nonces, two runs with one seed would send different frames.
-_SIGNING = ec.ECDSA(SHA256(), deterministic_signing=True)
+_SIGNING: Final = ec.ECDSA(SHA256(), deterministic_signing=True)
 
 
 def signed_message(data: bytes, signer_hash: bytes) -> bytes:

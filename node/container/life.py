@@ -100,9 +100,11 @@ class Life:
     def _step(self, clock: Clock, now_s: float) -> None:
         transmissions = self._station.step(now_s, self._take_arrivals(now_s))
         self._stepped_s = now_s
-        for data, truth, address in transmissions:
+        for sent in transmissions:
             lag_s, kept = clock.now() - now_s, self.timekeeping
-            self._transmitter.send(address, label_of(self._spec.index, truth), data, lag_s * clock.dilation)
+            self._transmitter.send(
+                sent.address, label_of(self._spec.index, sent.truth), sent.data, lag_s * clock.dilation
+            )
             kept.frames += 1
             kept.late_frames += lag_s > LATE_S
             kept.lag_sum_s += lag_s

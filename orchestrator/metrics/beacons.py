@@ -21,6 +21,7 @@ from .records import OUTCOME_NAMES, OUTCOMES, Records, ratio, ratios
 WAIT_BIN_NS = 10_000
 TICKS_A_SECOND = round(1 / TICK_S)
 
+_OUTCOME_NAMES = pa.array(OUTCOME_NAMES)
 _SCHEMA = pa.schema(
     {
         "receiver": pa.dictionary(pa.int32(), pa.string()),
@@ -79,11 +80,12 @@ class Beacons:
         np.add.at(self._wait_ns, cell[rows][accepted], wait_ns[accepted])
         np.add.at(self.waits, np.clip(-(-wait_ns[accepted] // WAIT_BIN_NS), 0, len(self.waits) - 1), 1)
         if len(rows):
+            codes = pa.array(outcome[rows]).dictionary_encode()
             columns = [
                 pa.DictionaryArray.from_arrays(records.station[rows].astype(np.int32), self._names),
                 pa.DictionaryArray.from_arrays(records.sender[rows].astype(np.int32), self._names),
                 received_s,
-                pa.array(OUTCOME_NAMES).take(outcome[rows]).dictionary_encode(),
+                pa.DictionaryArray.from_arrays(codes.indices, _OUTCOME_NAMES.take(codes.dictionary)),
                 pa.array(wait_ns / 1e6, mask=~accepted),
             ]
             self._writer.write_table(pa.table(columns, schema=_SCHEMA))

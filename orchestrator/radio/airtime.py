@@ -1,14 +1,15 @@
 """The timing of IEEE 802.11p: OFDM in a 10 MHz channel, without QoS."""
 
 import math
+from typing import Final
 
-SLOT_S = 13e-6
-AIFS_S = 58e-6
-CW_MIN = 15
+SLOT_S: Final = 13e-6
+AIFS_S: Final = 58e-6
+CW_MIN: Final = 15
 """Broadcasts are never acknowledged, so the contention window never grows beyond this."""
-SENSE_S = 4e-6
+SENSE_S: Final = 4e-6
 """How long a radio needs to notice a preamble. Two that start closer together than this collide."""
-OVERHEAD_BYTES = 36
+OVERHEAD_BYTES: Final = 36
 """The MAC header (24), LLC/SNAP (8) and the frame check sequence (4)."""
 
 

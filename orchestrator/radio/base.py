@@ -1,12 +1,11 @@
 """What both radio models share: who hears whom, and frames on their way to an inbox."""
 
+import heapq
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from heapq import heappop, heappush
-from itertools import count
 from random import Random
-from typing import Any
+from typing import Any, Final
 
 from ...node.settings import random_stream
 from ..experiment.model import Radio
@@ -15,7 +14,12 @@ Inbox = list[tuple[float, Any, int]]
 """Arrivals as (time, frame, label). The medium never looks into a frame."""
 
 # Events at one instant happen in this order, so a frame that starts just as another ends does not spoil it.
-FRAME_ENDS, ARRIVAL, ACCESS = range(3)
+FRAME_ENDS: Final = 0
+ARRIVAL: Final = 1
+ACCESS: Final = 2
+
+_heappush: Final = heapq.heappush
+_heappop: Final = heapq.heappop
 
 
 class Medium(ABC):
@@ -35,7 +39,7 @@ class Medium(ABC):
         # Apart from the stations' streams, so that setting a loss leaves every back-off as it was.
         self._random = random_stream(seed, "radio").random
         self._events: list[tuple[float, int, int, Callable[[float, Any], None], Any]] = []
-        self._order = count()
+        self._scheduled = 0
         self._stations: dict[int, Any] = {}
         self._hearers: Mapping[int, Sequence[int]] = {}
         self._audiences: dict[int, list[Any]] = {}
@@ -63,7 +67,7 @@ class Medium(ABC):
         """Put every arrival up to and including `t_s` in its inbox, in order of time."""
         events = self._events
         while events and events[0][0] <= t_s:
-            now_s, _, _, happen, subject = heappop(events)
+            now_s, _, _, happen, subject = _heappop(events)
             happen(now_s, subject)
         self.next_s = events[0][0] if events else math.inf
 
@@ -79,7 +83,8 @@ class Medium(ABC):
         return audience
 
     def _schedule(self, t_s: float, rank: int, happen: Callable[[float, Any], None], subject: Any) -> None:
-        heappush(self._events, (t_s, rank, next(self._order), happen, subject))
+        self._scheduled += 1
+        _heappush(self._events, (t_s, rank, self._scheduled, happen, subject))
         if t_s < self.next_s:
             self.next_s = t_s
 
@@ -96,6 +101,6 @@ class Medium(ABC):
 
 def _arrive(now_s: float, delivery: tuple[Any, int, list[Inbox]]) -> None:
     frame, label, inboxes = delivery
-    arrival = (now_s, frame, label)
+    arrival: Any = (now_s, frame, label)
     for inbox in inboxes:
         inbox.append(arrival)

@@ -6,51 +6,53 @@ its own included, overlaps it. There is no capture.
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any, Final
 
 from .airtime import AIFS_S, CW_MIN, SENSE_S, SLOT_S, airtime_s
 from .base import ACCESS, FRAME_ENDS, Inbox, Medium
 
-QUEUE_FRAMES = 500
+QUEUE_FRAMES: Final = 500
 """A radio that holds this many frames drops the next."""
-QUEUE_LIFETIME_S = 0.5
+QUEUE_LIFETIME_S: Final = 0.5
 """A frame that has waited this long for the channel is dropped."""
 
 
-class _Queued(NamedTuple):
-    since_s: float
-    size_bytes: int
-    frame: Any
-    label: int
+class _Offer:
+    """A frame that was handed to a radio."""
+
+    def __init__(self, since_s: float, size_bytes: int, frame: Any, label: Any) -> None:
+        self.since_s = since_s
+        self.size_bytes = size_bytes
+        self.frame = frame
+        self.label = label
 
 
-class _Transmission(NamedTuple):
-    start_s: float
-    frame: Any
-    label: int
-    audience: "list[_Mac]"
+class _Transmission:
+    def __init__(self, start_s: float, offer: _Offer, audience: "list[_Mac]") -> None:
+        self.start_s = start_s
+        self.offer = offer
+        self.audience = audience
 
 
-@dataclass(slots=True, eq=False)
 class _Mac:
-    station: int
-    rng: Random
-    inbox: Inbox | None
-    queue: deque[_Queued] = field(default_factory=deque)
-    """While it holds a frame, exactly one ACCESS event is pending."""
-    idle_s: float = -math.inf
-    """When the last transmission in range ends."""
-    receiving: _Transmission | None = None
-    """The latest transmission in range, if it has had the channel to itself."""
-    slots: int | None = None
-    """The back-off still to count, from AIFS after `idle_s`."""
-    committed_s: float | None = None
-    """Set when the back-off ends too soon after another's start for that to be noticed."""
+    def __init__(self, station: int, rng: Random, inbox: Inbox | None) -> None:
+        self.station = station
+        self.random = rng.random
+        self.inbox = inbox
+        self.queue: deque[_Offer] = deque()
+        """While it holds a frame, exactly one ACCESS event is pending."""
+        self.idle_s = -math.inf
+        """When the last transmission in range ends."""
+        self.receiving: _Transmission | None = None
+        """The latest transmission in range, if it has had the channel to itself."""
+        self.slots: int | None = None
+        """The back-off still to count, from AIFS after `idle_s`."""
+        self.committed_s: float | None = None
+        """Set when the back-off ends too soon after another's start for that to be noticed."""
 
     def draw_back_off(self) -> None:
-        self.slots = int(self.rng.random() * (CW_MIN + 1))
+        self.slots = int(self.random() * (CW_MIN + 1))
 
     def access_s(self) -> float:
         """When the radio may start, if the channel stays idle."""
@@ -82,15 +84,16 @@ class Contention(Medium):
         if len(mac.queue) >= QUEUE_FRAMES:
             self.queue_drops += 1
             return
+        offer = _Offer(now_s, size_bytes, frame, label)
         if not mac.queue:
             unnoticed = mac.slots is None and mac.receiving and now_s < mac.receiving.start_s + SENSE_S
             if unnoticed or now_s >= mac.access_s():
-                self._transmit(now_s, mac, size_bytes, frame, label)
+                self._transmit(now_s, mac, offer)
                 return
             if mac.slots is None:
                 mac.draw_back_off()
             self._schedule(mac.access_s(), ACCESS, self._access, mac)
-        mac.queue.append(_Queued(now_s, size_bytes, frame, label))
+        mac.queue.append(offer)
 
     def _access(self, now_s: float, mac: _Mac) -> None:
         # A busy channel only ever postpones the start, so the event is moved when it comes up rather than
@@ -107,17 +110,16 @@ class Contention(Medium):
             queue.popleft()
             self.queue_drops += 1
         if queue:
-            _, size_bytes, frame, label = queue.popleft()
-            self._transmit(now_s, mac, size_bytes, frame, label)
+            self._transmit(now_s, mac, queue.popleft())
         if queue:
             self._schedule(mac.access_s(), ACCESS, self._access, mac)
 
-    def _transmit(self, now_s: float, sender: _Mac, size_bytes: int, frame: Any, label: int) -> None:
+    def _transmit(self, now_s: float, sender: _Mac, offer: _Offer) -> None:
         if self.on_air:
-            self.on_air(now_s, frame, label)
-        end_s = now_s + airtime_s(size_bytes, self._bitrate_mbps)
+            self.on_air(now_s, offer.frame, offer.label)
+        end_s = now_s + airtime_s(offer.size_bytes, self._bitrate_mbps)
         audience: list[_Mac] = self._audience(sender.station)
-        transmission = _Transmission(now_s, frame, label, audience)
+        transmission = _Transmission(now_s, offer, audience)
         sender.receiving = None
         sender.idle_s = max(sender.idle_s, end_s)
         sender.draw_back_off()  # even with nothing more to send, so that no station can hold the channel
@@ -134,7 +136,7 @@ class Contention(Medium):
         self._schedule(end_s, FRAME_ENDS, self._frame_ends, transmission)
 
     def _frame_ends(self, now_s: float, transmission: _Transmission) -> None:
-        _, frame, label, audience = transmission
+        frame, label, audience = transmission.offer.frame, transmission.offer.label, transmission.audience
         inboxes = [mac.inbox for mac in audience if mac.receiving is transmission and mac.inbox is not None]
         if self._loss:
             random, loss = self._random, self._loss
@@ -142,6 +144,7 @@ class Contention(Medium):
         if self._delay_s:
             self._deliver_later(now_s, frame, label, inboxes)
             return
-        arrival = (now_s, frame, label)
+        # As `Any` it stays one tuple for all. Compiled code would otherwise make one for each inbox.
+        arrival: Any = (now_s, frame, label)
         for inbox in inboxes:
             inbox.append(arrival)

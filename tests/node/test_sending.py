@@ -140,6 +140,8 @@ def test_each_strategy_sends_what_its_name_says(road):
 
 def test_a_specification_survives_the_journey_to_a_container():
     spec = spec_of(events={"mean_interval_s": 1})
-    assert [each for *_, each in drive(StationSpec.from_json(spec.to_json()), 2)] == [
-        each for *_, each in drive(spec, 2)
-    ]
+    there, here = (
+        [(each.data, each.truth, each.address) for *_, each in drive(one, 2)]
+        for one in (StationSpec.from_json(spec.to_json()), spec)
+    )
+    assert there == here != []

@@ -6,6 +6,7 @@ from typing import Any, Final, cast
 from ....protocol.drops import Drop
 from ....protocol.frames import Frame
 from ....protocol.timebase import SLOT_S
+from ...expiry import forget_before
 from ...native import mypyc_attr
 from ...obu import Obu
 from ...reception import Reception
@@ -202,9 +203,8 @@ class Adaptive(Facilitated):
         for lane in self._lanes:
             lane.tick(now_s, elapsed_s)
         self._lanes.sort(key=lambda lane: -lane.success)
-        for table in (self._vouched_until_s, self._event_barred_s):
-            for pcid in [pcid for pcid, until_s in table.items() if until_s < now_s]:
-                del table[pcid]
+        forget_before(self._vouched_until_s, now_s)
+        forget_before(self._event_barred_s, now_s)
         _forget_expired(self._strangers, now_s)
         _forget_expired(self._held_events, now_s)
 

@@ -8,6 +8,7 @@ from typing import Final, cast
 from ....protocol.drops import Drop
 from ....protocol.frames import CoopVerifier, Frame, Kind
 from ....protocol.timebase import SLOT_S, slot_of
+from ...expiry import forget_before
 from ...native import mypyc_attr
 from ...observations import PENDING, Method
 from ...obu import Obu
@@ -47,8 +48,13 @@ class Facilitated(Scheme):
         self._full_shape = self.full_shape(obu.settings)
         self._uses_key_chain = obu.settings.key_chain
         self._cross_checks = obu.settings.cross_check
-        self._stranger_keys: dict[bytes | None, Beacon] = {}
-        self._older_stranger_keys: dict[bytes | None, Beacon] = {}
+        self._pr_check = obu.settings.pr_check
+        self._random = obu.rng.random
+        self._stranger_keys: dict[bytes, bytes] = {}
+        self._older_stranger_keys: dict[bytes, bytes] = {}
+        """Both give the pseudonym that disclosed a key."""
+        self._quietest_slot = 0
+        """No discovered neighbour's latest beacon is older."""
         self._turn_keys_s = 0.0
         self._verified: list[Beacon] = []
         self._slots_kept = math.ceil(obu.beacon_lifetime_s / SLOT_S) + 2
@@ -71,9 +77,9 @@ class Facilitated(Scheme):
                 self.enqueue(now_s, beacon, discovered=True)
             return
         seen = self._stranger_keys.get(key) or self._older_stranger_keys.get(key)
-        if seen is not None and seen.frame.pcid == frame.pcid:
+        if seen is not None and seen == frame.pcid:
             return self.obu.drop(now_s, beacon, Drop.REPLAYED_KEY)
-        self._stranger_keys[key] = beacon
+        self._stranger_keys[key] = frame.pcid
         self.enqueue(now_s, beacon, discovered=False)
 
     def enqueue(self, now_s: float, beacon: Beacon, discovered: bool) -> None:
@@ -82,7 +88,7 @@ class Facilitated(Scheme):
     def _extend_chain(self, now_s: float, neighbour: Neighbour, beacon: Beacon) -> bool:
         """Only a key that hashes back to the last one moves the chain on, so no forgery can poison it."""
         frame, previous = beacon.frame, neighbour.latest
-        steps = frame.slot - previous.frame.slot
+        steps = beacon.slot - previous.slot
         if steps < 1:
             self._refuse(now_s, beacon, Drop.REPLAYED_KEY)
             return False
@@ -144,6 +150,7 @@ class Facilitated(Scheme):
                 self.discover(now_s, beacon)
             elif not self._uses_key_chain:
                 self.discovered[frame.pcid].latest = beacon
+                self._quietest_slot = min(self._quietest_slot, frame.slot)
             if not was_proven:
                 self.use_proven(now_s, beacon)
         else:
@@ -161,6 +168,7 @@ class Facilitated(Scheme):
         if len(self.discovered) >= MAX_NEIGHBOURS:
             return
         neighbour = self.discovered[anchor.pcid] = Neighbour(first, self._slots_kept)
+        self._quietest_slot = min(self._quietest_slot, anchor.slot)
         if not self._uses_key_chain:
             return
         neighbour.hold(first)
@@ -213,18 +221,18 @@ class Facilitated(Scheme):
         obu, pcid = self.obu, beacon.frame.pcid
         proven = [beacon]
         for carrier in proven:
-            for slot, digest in carrier.frame.self_verifiers:
-                earlier = self.held.get(digest)
+            for verifier in carrier.frame.self_verifiers:
+                earlier = self.held.get(verifier.digest)
                 if earlier is None:
                     neighbour = self.discovered.get(pcid)
-                    holder = neighbour and neighbour.holder(slot)
-                    if holder and not holder.proven and holder.frame.digest != digest:
+                    holder = None if neighbour is None else neighbour.holder(verifier.slot)
+                    if holder and not holder.proven and holder.frame.digest != verifier.digest:
                         self._refuse(now_s, holder, Drop.DISOWNED)
                         if holder.accepted and self._cross_checks:
                             self._to_check(holder)
                 elif earlier.proven or earlier.signature is not None:
                     continue
-                elif earlier.frame.pcid == pcid and earlier.frame.slot == slot:
+                elif earlier.frame.pcid == pcid and earlier.slot == verifier.slot:
                     earlier.proven, earlier.proven_by = True, carrier
                     obu.accept(now_s, earlier, _SELF)
                     if earlier.queue == IN_RECV:
@@ -241,13 +249,14 @@ class Facilitated(Scheme):
         obu, frame = self.obu, carrier.frame
         if frame.event_facilitators:
             self.await_events(now_s, frame)
-        for pcid, slot, valid, digest in frame.coop_verifiers:
-            target = self.held.get(digest)
+        for verifier in frame.coop_verifiers:
+            target, valid = self.held.get(verifier.digest), verifier.valid
             if target is None or (target.signature is None and target.proven and valid):
                 continue
-            if target.signature == valid or frame.pcid in obu.prl:
+            if target.signature is valid or frame.pcid in obu.prl:
                 continue
-            if target.frame.pcid != pcid or target.frame.slot != slot:
+            pcid = target.frame.pcid
+            if pcid != verifier.pcid or target.slot != verifier.slot:
                 continue
             if target.signature is not None:
                 if (carrier, valid) in target.claims:
@@ -276,7 +285,7 @@ class Facilitated(Scheme):
 
     def samples(self, beacon: Beacon) -> bool:
         """Probabilistic checking."""
-        return self.obu.rng.random() < self.settings.pr_check
+        return self._random() < self._pr_check
 
     def accept_on_word(self, now_s: float, beacon: Beacon, carrier: Beacon) -> None:
         beacon.queue = NOT_QUEUED
@@ -296,11 +305,11 @@ class Facilitated(Scheme):
         expected = True if beacon.proven else beacon.mac
         prl = self.obu.prl
         for carrier, valid in beacon.claims:
-            if carrier.frame.pcid in prl:
+            if len(prl) and carrier.frame.pcid in prl:
                 continue
             if expected is None:
                 expected = valid
-            elif valid != expected:
+            elif valid is not expected:
                 return True
         return False
 
@@ -366,20 +375,24 @@ class Facilitated(Scheme):
         self._verified = sorted(alive, key=_age)[: self.settings.alpha]
         while self.queue_check and self.queue_check[0].deadline_s < now_s:
             self.queue_check.popleft()
-        for digest in [digest for digest, until_s in self.facilitators.items() if until_s < now_s]:
-            del self.facilitators[digest]
+        forget_before(self.facilitators, now_s)
         if now_s >= self._turn_keys_s:
             # Two generations keep each key for at least a lifetime, at no cost for each flood frame.
             self._turn_keys_s = now_s + self.obu.beacon_lifetime_s
             self._older_stranger_keys, self._stranger_keys = self._stranger_keys, {}
         # Two slots early, so that a real beacon never meets the bound on the walk before the next tick.
         silent_since = slot_of(now_s) - MAX_WALK_SLOTS + 2
-        for pcid in [p for p, n in self.discovered.items() if n.latest.frame.slot < silent_since]:
-            del self.discovered[pcid]
+        if self._quietest_slot < silent_since:
+            for pcid in [p for p, n in self.discovered.items() if n.latest.slot < silent_since]:
+                del self.discovered[pcid]
+            slots = [neighbour.latest.slot for neighbour in self.discovered.values()]
+            self._quietest_slot = min(slots, default=silent_since)
 
     def queues(self) -> dict[str, int]:
-        waiting = [beacon.queue for beacon in self.held.values()]
-        return {"recv": waiting.count(IN_RECV), "check": waiting.count(IN_CHECK), "events": len(self.events)}
+        depths = [0, 0, 0]
+        for beacon in self.held.values():
+            depths[beacon.queue] += 1
+        return {"recv": depths[IN_RECV], "check": depths[IN_CHECK], "events": len(self.events)}
 
 
 def _age(beacon: Beacon) -> float:

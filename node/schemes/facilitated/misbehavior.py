@@ -4,6 +4,7 @@ from typing import Final
 
 from ....protocol.drops import Drop
 from ....protocol.evidence import Verdict, accused_of, pack_evidence
+from ...expiry import forget_before
 from ...observations import Method
 from ...obu import Obu
 from ...reception import Reception
@@ -51,9 +52,8 @@ class Detector:
 
     def tick(self, now_s: float) -> None:
         horizon_s = now_s - max(self._obu.beacon_lifetime_s, self._obu.event_lifetime_s)
-        for table in (self.krl, self.convicted):
-            for pcid in [pcid for pcid, until_s in table.items() if until_s < horizon_s]:
-                del table[pcid]
+        forget_before(self.krl, horizon_s)
+        forget_before(self.convicted, horizon_s)
 
     def _list(self, now_s: float, pcid: bytes, until_s: float, evidence: bytes, cause: str) -> None:
         obu = self._obu

@@ -1,6 +1,5 @@
 """Queue_recv, with its semi-randomised LCFS order and its split of processor time."""
 
-from collections import deque
 from random import Random
 from typing import Final
 
@@ -17,7 +16,7 @@ class ReceptionQueue:
     def __init__(self, rng: Random, ratio_d: float) -> None:
         self._random = rng.random
         self._ratio_d = ratio_d
-        self.arrived: deque[Beacon] = deque()
+        self.arrived: list[Beacon] = []
         self.fresh_discovered: list[Beacon] = []
         self.fresh_strangers: list[Beacon] = []
         self.time_d_s = 0.0
@@ -44,7 +43,8 @@ class ReceptionQueue:
         for side in sides:
             while side:
                 # Drawing until one qualifies picks uniformly among those that do.
-                beacon = side.pop(int(self._random() * len(side)))
+                draw: float = self._random()
+                beacon = side.pop(int(draw * len(side)))
                 if beacon.queue == IN_RECV and beacon.frame.generated_s > oldest_s:
                     return beacon
         while self.arrived:
@@ -56,8 +56,9 @@ class ReceptionQueue:
     def tick(self, now_s: float) -> None:
         self.time_d_s *= TIME_KEPT_A_TICK
         self.time_nd_s *= TIME_KEPT_A_TICK
-        arrived, oldest_s = self.arrived, now_s - SLOT_S
-        while arrived and arrived[0].deadline_s < now_s:
-            arrived.popleft()
+        arrived, oldest_s, expired = self.arrived, now_s - SLOT_S, 0
+        while expired < len(arrived) and arrived[expired].deadline_s < now_s:
+            expired += 1
+        del arrived[:expired]
         for side in (self.fresh_discovered, self.fresh_strangers):
             side[:] = [beacon for beacon in side if beacon.frame.generated_s > oldest_s]

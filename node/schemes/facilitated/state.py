@@ -19,10 +19,12 @@ class Beacon(Reception):
 
     __slots__ = (
         "chained", "claims", "for_discovery", "mac", "proven", "proven_by", "queue", "sampled", "signature",
+        "slot",
     )  # fmt: skip
 
     def __init__(self, frame: Frame, received_s: float, deadline_s: float) -> None:
         Reception.__init__(self, frame, received_s, deadline_s)
+        self.slot = frame.slot
         self.queue: int = NOT_QUEUED
         self.chained = False
         """Its key is on a discovered neighbour's chain, and it was the first in its slot."""
@@ -52,8 +54,8 @@ class Neighbour:
 
     def holder(self, slot: int) -> Beacon | None:
         beacon = self.beacons[slot % len(self.beacons)]
-        return beacon if beacon.frame.slot == slot else None
+        return beacon if beacon.slot == slot else None
 
     def hold(self, beacon: Beacon) -> None:
         beacon.chained = True
-        self.beacons[beacon.frame.slot % len(self.beacons)] = beacon
+        self.beacons[beacon.slot % len(self.beacons)] = beacon
