@@ -24,7 +24,7 @@ BUILD_SCRIPT = """
 from mypyc.build import mypycify
 from setuptools import setup
 options = ["--follow-imports=silent", "--ignore-missing-imports", "--no-site-packages"]
-extensions = mypycify([*options, *{paths!r}], opt_level="1", debug_level="0", group_name={library!r})
+extensions = mypycify([*options, *{paths!r}], opt_level="2", debug_level="0", group_name={library!r})
 flags = ["-ffp-contract=off", "-fno-semantic-interposition"]
 for extension in extensions:
     extension.extra_compile_args = [*extension.extra_compile_args, *flags]

@@ -7,7 +7,7 @@ from ..node.settings import StationSpec
 from ..node.wallet import local_address
 from ..protocol.building import build_beacon, build_denm
 from ..protocol.certificates import Certificate, forge_certificate
-from ..protocol.frames import CoopVerifier, Extension, SelfVerifier, Status
+from ..protocol.frames import CoopVerifier, Extension, SelfVerifier, Status, new_tuple
 from ..protocol.signatures import SIGNATURE_BYTES
 from ..protocol.timebase import slot_of
 from ..protocol.trust import Trust
@@ -48,7 +48,7 @@ class Forge:
         if shape.key:
             key = key or self._noise(DIGEST_BYTES)
             own, others = self._junk(now_s)
-            extension = Extension(key, own, others)
+            extension = new_tuple(Extension, (key, own, others, ()))
         if not (shape.key and shape.mac):
             mac_key = junk_mac = None
         else:

@@ -7,7 +7,7 @@ from itertools import islice
 from ..protocol.building import beacon_digest, build_beacon, build_denm, build_evidence_message, evidence_fits
 from ..protocol.certificates import Pseudonym
 from ..protocol.evidence import accused_of
-from ..protocol.frames import CoopVerifier, Extension, Frame, Kind, SelfVerifier, Status, parse
+from ..protocol.frames import CoopVerifier, Extension, Frame, Kind, SelfVerifier, Status, new_tuple, parse
 from ..protocol.prl import read_prl
 from ..protocol.timebase import SLOT_S, slot_of
 from ..protocol.trust import Trust
@@ -196,7 +196,7 @@ class Vehicle:
             own = [v for v in islice(reversed(identity.sent), shape.self_verifiers) if v.slot >= oldest]
             places = max(shape.places - len(facilitators), 0)
             coop = [v for v in self._coop_verifiers(now_s, places) if oldest <= v.slot <= slot][:places]
-            extension = Extension(identity.chain.key(slot - 1), own, coop, facilitators)
+            extension = new_tuple(Extension, (identity.chain.key(slot - 1), own, coop, facilitators))
             mac_key = identity.chain.key(slot) if shape.mac else None
         sign, truth = self._signer(now_s, identity)
         certificate = identity.pseudonym.certificate
@@ -204,7 +204,7 @@ class Vehicle:
             now_s, self._status(now_s), certificate, sign, identity.address, extension, mac_key
         )
         if shape.key and truth is not Truth.INSIDER_BOGUS:  # naming it would make it undeniable
-            identity.sent.append(SelfVerifier(slot, beacon_digest(data, mac_key is not None)))
+            identity.sent.append(new_tuple(SelfVerifier, (slot, beacon_digest(data, mac_key is not None))))
         return data, True, truth
 
     def _denm(self, generated_s: float) -> Frame:
@@ -227,7 +227,7 @@ class Vehicle:
 
     def _status(self, now_s: float) -> Status:
         fix = self.spec.track.fix(now_s)
-        return Status(fix.latitude_deg, fix.longitude_deg, fix.speed_mps, fix.heading_deg)
+        return new_tuple(Status, (fix.latitude_deg, fix.longitude_deg, fix.speed_mps, fix.heading_deg))
 
     def _draw_phase(self) -> None:
         # Drawn anew with each pseudonym, or the timing of its beacons would give a vehicle away.

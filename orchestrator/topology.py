@@ -75,7 +75,9 @@ class Topology:
 
     def at(self, tick: int) -> Layout:
         stations, xy_m = self.positions(tick)
-        pairs = KDTree(xy_m).query_pairs(self._range_m, output_type="ndarray")
+        pairs = KDTree(xy_m, balanced_tree=False, compact_nodes=False).query_pairs(
+            self._range_m, output_type="ndarray"
+        )
         senders, receivers = np.concatenate((pairs, pairs[:, ::-1])).T
         if len(stations):
             cells = self.ticks.index(stations, np.full(len(stations), tick))

@@ -108,7 +108,7 @@ _is_beacon_tail: Final = re.compile(_pattern(BEACON_INFO, 8) + _SIGNED_BY, re.DO
 _is_event_tail: Final = re.compile(_pattern(EVENT_INFO, 8, LOCATION.size) + _SIGNED_BY, re.DOTALL).match
 _generation_time: Final = struct.Struct(">3xQ").unpack_from
 _validity: Final = VALIDITY.unpack_from
-_named: Final[Any] = tuple.__new__
+new_tuple: Final[Any] = tuple.__new__
 """Makes a named tuple in a third of the time that its own constructor takes."""
 _BEACON: Final = Kind.BEACON
 _DENM: Final = Kind.DENM
@@ -232,9 +232,9 @@ class Frame:
         events_at = coop_at + (data[at + 1] >> 4) * _COOP_BYTES
         own = SELF_VERIFIER.iter_unpack(data[self_at:coop_at])
         others = COOP_VERIFIER.iter_unpack(data[coop_at:events_at])
-        self._own = tuple([_named(SelfVerifier, (slot - back, digest)) for back, digest in own])
+        self._own = tuple([new_tuple(SelfVerifier, (slot - back, digest)) for back, digest in own])
         self._others = tuple(
-            [_named(CoopVerifier, (pcid, slot - back, valid, digest)) for pcid, back, valid, digest in others]
+            [new_tuple(CoopVerifier, (pcid, slot - back, ok, digest)) for pcid, back, ok, digest in others]
         )
         self._events = tuple(
             [data[i : i + DIGEST_BYTES] for i in range(events_at, self._payload_end, DIGEST_BYTES)]

@@ -5,7 +5,7 @@ from typing import Final, Self
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.asymmetric.utils import decode_dss_signature, encode_dss_signature
+from cryptography.hazmat.primitives.asymmetric.utils import Prehashed, decode_dss_signature
 from cryptography.hazmat.primitives.hashes import SHA256
 
 from .keychain import sha256
@@ -17,11 +17,14 @@ SIGNATURE_BYTES: Final = 64
 PUBLIC_KEY_BYTES: Final = 33
 ORDER: Final = 0xFFFFFFFF00000000FFFFFFFFFFFFFFFFBCE6FAADA7179E84F3B9CAC2FC632551
 
-_HALF_ORDER: Final = ORDER // 2
+_HALF_ORDER: Final = (ORDER // 2).to_bytes(32)
 _CURVE: Final = ec.SECP256R1()
-_CHECKING: Final = ec.ECDSA(SHA256())
+_CHECKING: Final = ec.ECDSA(Prehashed(SHA256()))  # hashlib starts a hash faster than this library does
 # RFC 6979: with random nonces, two runs with one seed would send different frames.
-_SIGNING: Final = ec.ECDSA(SHA256(), deterministic_signing=True)
+_SIGNING: Final = ec.ECDSA(Prehashed(SHA256()), deterministic_signing=True)
+_DER_INTEGER: Final = [bytes([0x02, size]) for size in range(34)]
+_DER_SEQUENCE: Final = [bytes([0x30, size]) for size in range(71)]
+"""Both give the tag and length that go before contents of so many bytes."""
 
 
 def signed_message(data: bytes, signer_hash: bytes) -> bytes:
@@ -48,7 +51,7 @@ class SigningKey:
         return self._key.private_numbers().private_value.to_bytes(32)
 
     def sign(self, message: bytes) -> bytes:
-        r, s = decode_dss_signature(self._key.sign(message, _SIGNING))
+        r, s = decode_dss_signature(self._key.sign(sha256(message).digest(), _SIGNING))
         return (r << 256 | min(s, ORDER - s)).to_bytes(SIGNATURE_BYTES)
 
 
@@ -69,11 +72,21 @@ class VerifyingKey:
     def verifies(self, message: bytes, signature: bytes) -> bool:
         if self._key is None or len(signature) != SIGNATURE_BYTES:
             return False
-        s = int.from_bytes(signature[32:])
+        s = signature[32:]
+        pair = _der_integer(signature[:32]) + _der_integer(s)
         try:
-            self._key.verify(encode_dss_signature(int.from_bytes(signature[:32]), s), message, _CHECKING)
+            self._key.verify(_DER_SEQUENCE[len(pair)] + pair, sha256(message).digest(), _CHECKING)
         except InvalidSignature:
             return False
         # Anyone can turn (r, s) into (r, n - s), which would be the same frame under another digest.
         # This comes last so that no forgery is cheaper to refuse than a real check.
         return s <= _HALF_ORDER
+
+
+def _der_integer(number: bytes) -> bytes:
+    """The library's encoder goes by way of Python's integers, which shows in a flood."""
+    if number[0] == 0:
+        number = number.lstrip(b"\0") or b"\0"
+    if number[0] >= 0x80:
+        number = b"\0" + number
+    return _DER_INTEGER[len(number)] + number

@@ -2,11 +2,14 @@ import hashlib
 import hmac
 import pickle
 import random
+from types import SimpleNamespace
 
 import pytest
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric.utils import encode_dss_signature
 from support.street import ADDRESS, CATHEDRAL, Car, Street, flipped, parsed
 
-from v2xlab.protocol import signatures, trust
+from v2xlab.protocol import trust
 from v2xlab.protocol.building import build_beacon
 from v2xlab.protocol.certificates import Certificate, Pseudonym, forge_certificate, issue_certificate
 from v2xlab.protocol.keychain import KeyChain, digest_of, earlier_key, mac_of
@@ -16,15 +19,22 @@ from v2xlab.protocol.trust import Trust
 
 
 @pytest.fixture
-def street():
-    return Street()
+def street(ecdsa_checks):
+    made = Street()
+    ecdsa_checks.clear()
+    return made
 
 
 @pytest.fixture
 def ecdsa_checks(monkeypatch):
     """Grows by one whenever a signature is handed to the library."""
-    checks, encode = [], signatures.encode_dss_signature
-    monkeypatch.setattr(signatures, "encode_dss_signature", lambda r, s: checks.append(s) or encode(r, s))
+    checks, load = [], ec.EllipticCurvePublicKey.from_encoded_point
+
+    def watched(curve, point):
+        key = load(curve, point)
+        return SimpleNamespace(verify=lambda der, *rest: checks.append(der) or key.verify(der, *rest))
+
+    monkeypatch.setattr(ec.EllipticCurvePublicKey, "from_encoded_point", watched)
     return checks
 
 
@@ -57,6 +67,15 @@ def test_the_twin_of_a_signature_makes_no_second_valid_frame(street):
 def test_a_signature_outside_the_group_is_only_bad(street, signature):
     frame = street.alice.plain()
     assert not street.trust.verify(parsed(frame.data.replace(frame.signature, signature)))
+
+
+def test_numbers_of_every_length_reach_the_library_as_it_would_encode_them(street, ecdsa_checks):
+    numbers = [number for bits in range(257) for number in (2**bits - 1, 2**bits // 2)]
+    pairs = [*zip(numbers, numbers, strict=True), *zip(numbers, reversed(numbers), strict=True)]
+    key = VerifyingKey(street.alice.key.public)
+    for r, s in pairs:
+        assert not key.verifies(b"m", r.to_bytes(32) + s.to_bytes(32))
+    assert ecdsa_checks == [encode_dss_signature(r, s) for r, s in pairs]
 
 
 def test_a_key_that_is_not_on_the_curve_verifies_nothing(street):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Final, cast
 
 from ....protocol.drops import Drop
-from ....protocol.frames import CoopVerifier, Frame, Kind
+from ....protocol.frames import CoopVerifier, Frame, Kind, new_tuple
 from ....protocol.timebase import SLOT_S, slot_of
 from ...expiry import forget_before
 from ...native import mypyc_attr
@@ -32,6 +32,7 @@ MAX_FACILITATORS: Final = 4_096
 _SIG: Final = Method.SIG
 _SELF: Final = Method.SELF
 _COOP: Final = Method.COOP
+_BAD_SIGNATURE: Final = Drop.BAD_SIGNATURE
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -154,7 +155,7 @@ class Facilitated(Scheme):
             if not was_proven:
                 self.use_proven(now_s, beacon)
         else:
-            self.obu.drop(now_s, beacon, Drop.BAD_SIGNATURE)
+            self.obu.drop(now_s, beacon, _BAD_SIGNATURE)
             if beacon.chained:
                 self._verified.append(beacon)
                 self.detector.check_mac_abuse(now_s, beacon)
@@ -253,20 +254,20 @@ class Facilitated(Scheme):
             target, valid = self.held.get(verifier.digest), verifier.valid
             if target is None or (target.signature is None and target.proven and valid):
                 continue
-            if target.signature is valid or frame.pcid in obu.prl:
+            if target.signature is valid or (len(obu.prl) and frame.pcid in obu.prl):
                 continue
             pcid = target.frame.pcid
             if pcid != verifier.pcid or target.slot != verifier.slot:
                 continue
             if target.signature is not None:
-                if (carrier, valid) in target.claims:
+                if target.has_claim(carrier, valid):
                     self._expose(now_s, carrier, target, "check")
                 elif self._cross_checks:
                     self._expose(now_s, carrier, target, "cross_check")
                 continue
             discovery = valid and pcid not in self.discovered
             acts = target.queue == IN_RECV and (discovery or carrier.proven)
-            if (acts or self._cross_checks) and (carrier, valid) not in target.claims:
+            if (acts or self._cross_checks) and not target.has_claim(carrier, valid):
                 target.claims += ((carrier, valid),)
             if self._disputed(target):
                 self._to_check(target)
@@ -403,4 +404,4 @@ def verifier_of(beacon: Beacon) -> CoopVerifier:
     """An honest vehicle speaks only of signatures that it has checked itself."""
     assert beacon.signature is not None
     frame = beacon.frame
-    return CoopVerifier(frame.pcid, frame.slot, beacon.signature, frame.digest)
+    return new_tuple(CoopVerifier, (frame.pcid, frame.slot, beacon.signature, frame.digest))

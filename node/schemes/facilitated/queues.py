@@ -35,18 +35,21 @@ class ReceptionQueue:
 
     def take(self, now_s: float) -> Beacon | None:
         """Algorithm 2, lines 6 to 14."""
+        first, second = self.fresh_strangers, self.fresh_discovered
         if self.time_d_s <= self._ratio_d * (self.time_d_s + self.time_nd_s):
-            sides = self.fresh_discovered, self.fresh_strangers
-        else:
-            sides = self.fresh_strangers, self.fresh_discovered
-        oldest_s = now_s - SLOT_S
-        for side in sides:
-            while side:
-                # Drawing until one qualifies picks uniformly among those that do.
-                draw: float = self._random()
-                beacon = side.pop(int(draw * len(side)))
-                if beacon.queue == IN_RECV and beacon.frame.generated_s > oldest_s:
-                    return beacon
+            first, second = second, first
+        return self._draw(now_s, first) or self._draw(now_s, second) or self._newest()
+
+    def _draw(self, now_s: float, side: list[Beacon]) -> Beacon | None:
+        """Drawing until one qualifies picks uniformly among those that do."""
+        while side:
+            share: float = self._random()
+            beacon = side.pop(int(share * float(len(side))))
+            if beacon.queue == IN_RECV and beacon.frame.generated_s > now_s - SLOT_S:
+                return beacon
+        return None
+
+    def _newest(self) -> Beacon | None:
         while self.arrived:
             beacon = self.arrived.pop()
             if beacon.queue == IN_RECV:

@@ -42,6 +42,9 @@ class Beacon(Reception):
         self.sampled = False
         """Picked for probabilistic checking."""
 
+    def has_claim(self, carrier: "Beacon", valid: bool) -> bool:
+        return any(by is carrier and says is valid for by, says in self.claims)
+
 
 class Neighbour:
     """A discovered pseudonym: its newest authentic key, and the beacon that took each recent slot."""
