@@ -8,6 +8,21 @@ COPY pyproject.toml /
 RUN python -c 'import tomllib; print(*tomllib.load(open("/pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' \
     >/requirements.txt
 
+# The stations' hot modules, compiled for this image's Python. Without a compiler they run as plain Python.
+FROM ${PYTHON_IMAGE} AS compiler
+COPY constraints.txt /opt/
+RUN { command -v gcc || { apt-get update && apt-get install --yes --no-install-recommends gcc libc6-dev; }; } \
+    && python -m venv /opt/venv \
+    && /opt/venv/bin/pip install --no-cache-dir --no-compile --constraint /opt/constraints.txt mypy setuptools \
+    || echo "There is no compiler."
+COPY compiled.py setup.py /source/
+COPY protocol /source/protocol
+COPY node /source/node
+COPY attacker /source/attacker
+COPY orchestrator/__init__.py orchestrator/schedule.py /source/orchestrator/
+COPY orchestrator/radio /source/orchestrator/radio
+RUN /opt/venv/bin/python /source/setup.py compile || mkdir -p /source/_compiled
+
 FROM ${PYTHON_IMAGE}
 RUN command -v nft && command -v tc || { apt-get update \
     && apt-get install --yes --no-install-recommends iproute2 nftables && rm -rf /var/lib/apt/lists/*; }
@@ -20,4 +35,5 @@ RUN python -m venv /opt/venv \
 ENV PATH=/opt/venv/bin:$PATH PYTHONPATH=/opt/source PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 
 COPY . /opt/source/v2xlab
+COPY --from=compiler /source/_compiled /opt/source/v2xlab/_compiled
 RUN chmod -R a+rX /opt/source && python -m compileall -q /opt/source

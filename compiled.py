@@ -21,6 +21,7 @@ LIBRARY = "v2xlab_hot"
 _HOT = {
     "protocol": "building certificates frames keychain layout messages signatures timebase trust",
     "node": "expiry obu outbox reception scheme station track vehicle wallet",
+    "node.container": "life radio",
     "node.schemes": "baselines tesla",
     "node.schemes.facilitated": "algorithms misbehavior queues state",
     "node.schemes.adaptive": "lanes ranking scheme",
@@ -33,9 +34,8 @@ HOT_MODULES = tuple(f"{package}.{name}" for package, names in _HOT.items() for n
 
 def source_stamp() -> str:
     """Covers the modules that the hot ones import too, since their constants are compiled in."""
-    folders = ("protocol", "node", "node/schemes", "node/schemes/*", "attacker", "orchestrator/radio")
-    paths = {path for folder in folders for path in ROOT.glob(f"{folder}/[a-z]*.py")}
-    paths |= {ROOT / f"{module.replace('.', '/')}.py" for module in HOT_MODULES}
+    patterns = ("protocol/*", "node/**/*", "attacker/*", "orchestrator/radio/*", "orchestrator/schedule")
+    paths = [path for pattern in patterns for path in ROOT.glob(f"{pattern}.py")]
     digest = hashlib.sha256(repr((HOT_MODULES, EXTENSION_SUFFIXES[0])).encode())
     for path in sorted(paths):
         digest.update(path.read_bytes())

@@ -88,7 +88,7 @@ def _write_summary(job: Job, details: dict[str, Any]) -> None:
     run = {
         "runtime": job.runtime,
         "version": __version__,
-        "compiled": _COMPILED and job.runtime == "simulator",
+        "compiled": _COMPILED,
         "complete": job.now_s >= job.plan.duration_s - 1e-9,
         "simulated_s": job.now_s,
         **details,

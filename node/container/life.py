@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import itemgetter
+from typing import Final
 
 from ...protocol.frames import parse
 from ..observations import Batch
@@ -13,12 +14,15 @@ from ..station import Arrival, Station, label_of
 from .clock import Clock
 from .radio import Receiver, Transmitter
 
-LATE_S = 0.05
+LATE_S: Final = 0.05
 """A frame is late if it leaves more than half a beacon slot, in experiment time, after it was due."""
-_REPORT_INTERVAL_S = 1.0
-_LONGEST_NAP_S = 0.25
-_SMALLEST_FRAME_BITS = 2400
-_time_of = itemgetter(0)
+_MOST_EARLY_S: Final = 0.02
+_BURST_FRAMES: Final = 4
+"""With the one that is due, about what the shaper's bucket lets through at once."""
+_REPORT_INTERVAL_S: Final = 1.0
+_LONGEST_NAP_S: Final = 0.25
+_SMALLEST_FRAME_BITS: Final = 2400
+_time_of: Final = itemgetter(0)
 
 
 @dataclass(slots=True)
@@ -38,6 +42,8 @@ class Life:
 
     Each frame says how late it left, and receivers date it back by that much, so that waiting for a core does
     not bunch frames up. That fails only where a receiver has already been stepped past the frame's time.
+
+    A flooder that does not listen sends a few frames early, dated forward: waking costs more than forging.
     """
 
     def __init__(
@@ -59,6 +65,10 @@ class Life:
         self._woke_s = spec.track.start_s
         self._report_s = math.floor(spec.track.start_s) + _REPORT_INTERVAL_S
         self._drops_reported = transmitter.drops
+        self._early_s = 0.0
+        if not station.listens:
+            flood_hz = spec.flood.beacon_hz + spec.flood.denm_hz
+            self._early_s = min(_MOST_EARLY_S, _BURST_FRAMES / flood_hz)
         self._nap_s = _LONGEST_NAP_S
         if self._receiver:
             # Waking for each datagram would cost more than handling it. Wake before the socket is half full.
@@ -76,13 +86,12 @@ class Life:
         self.over = now_s == self.end_s
         self._woke_s = max(self._woke_s, now_s)
         if self._receiver:
-            at = clock.at
-            self._arrivals += [
-                (at(at_s), parse(data), label) for at_s, label, data in self._receiver.receive()
-            ]
+            origin_s, dilation = clock
+            for at_s, label, data in self._receiver.receive():
+                self._arrivals.append(((at_s - origin_s) / dilation, parse(data), label))
             self._arrivals.sort(key=_time_of)
         station = self._station
-        while (due_s := min(station.wake_s, self._report_s)) <= now_s and due_s < self.end_s:
+        while (due_s := min(station.wake_s, self._report_s)) <= now_s + self._early_s and due_s < self.end_s:
             self._step(clock, max(due_s, self._stepped_s))
             if due_s == self._report_s:
                 self._report_s += _REPORT_INTERVAL_S
@@ -107,7 +116,7 @@ class Life:
             )
             kept.frames += 1
             kept.late_frames += lag_s > LATE_S
-            kept.lag_sum_s += lag_s
+            kept.lag_sum_s += max(lag_s, 0.0)
             kept.lag_max_s = max(kept.lag_max_s, lag_s)
 
     def _take_arrivals(self, until_s: float) -> list[Arrival]:

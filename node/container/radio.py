@@ -6,32 +6,33 @@ Neither the interface nor the destination can be set, so a flood has nowhere to 
 import socket
 import time
 from struct import Struct
+from typing import Final
 
-INTERFACE = "radio0"
-GROUP = "239.255.47.1"
-GROUP_MAC = bytes.fromhex("01005e7f2f01")
-PORT = 47_001
-OWN_ADDRESS = "198.18.0.1/15"
+INTERFACE: Final = "radio0"
+GROUP: Final = "239.255.47.1"
+GROUP_MAC: Final = bytes.fromhex("01005e7f2f01")
+PORT: Final = 47_001
+OWN_ADDRESS: Final = "198.18.0.1/15"
 """Every radio has this address and none sends from it. It makes the sources in 198.19/16 neighbours, which
 pass a reverse-path filter. The block is set aside for testbeds by RFC 2544."""
-MTU_BYTES = 2400
+MTU_BYTES: Final = 2400
 
-_SLIP = Struct("!If")
+_SLIP: Final = Struct("!If")
 """Goes before the frame: its label, and by how many seconds its sender's process was late."""
-_IP = Struct("!HHIBBH2s2s4s")
-_UDP = Struct("!HHHH")
-_ETHERNET_BYTES = 14
-PAYLOAD_START = _ETHERNET_BYTES + _IP.size + _UDP.size
-HEADER_BYTES = PAYLOAD_START + _SLIP.size
+_IP: Final = Struct("!HHIBBH2s2s4s")
+_UDP: Final = Struct("!HHHH")
+_ETHERNET_BYTES: Final = 14
+PAYLOAD_START: Final = _ETHERNET_BYTES + _IP.size + _UDP.size
+HEADER_BYTES: Final = PAYLOAD_START + _SLIP.size
 """What the bridge carries in front of each frame."""
 
-_GROUP_ADDRESS = socket.inet_aton(GROUP)
-_SOURCE_NETWORK = bytes((198, 19))
+_GROUP_ADDRESS: Final = socket.inet_aton(GROUP)
+_SOURCE_NETWORK: Final = bytes((198, 19))
 _SO_TIMESTAMPNS, _SO_MEMINFO = 35, 55
-_TIMESPEC = Struct("ll")
-_MEMINFO = Struct("9I")
-_WANTED_BUFFER_BYTES = 4 << 20
-_KERNEL_BYTES_PER_DATAGRAM = 2304
+_TIMESPEC: Final = Struct("ll")
+_MEMINFO: Final = Struct("9I")
+_WANTED_BUFFER_BYTES: Final = 4 << 20
+_KERNEL_BYTES_PER_DATAGRAM: Final = 2304
 """What a queued beacon is charged against the socket's buffer, at the most."""
 
 

@@ -13,6 +13,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -131,6 +132,12 @@ def _drop_capabilities() -> None:
         raise OSError(ctypes.get_errno(), "cannot drop capabilities")
 
 
+def _wait_in_line() -> None:
+    """On waking, let a running station finish its step. Cutting in would leave both with cold caches."""
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 def _end_with_the_radio(number: int) -> None:
     """The kernel takes the radio away when the orchestrator's bridge goes, however that came about."""
     while True:
@@ -152,6 +159,7 @@ def main(build: Build) -> None:
     transmitter = _open_radio()
     _drop_capabilities()
     threading.Thread(target=_end_with_the_radio, args=(number,), daemon=True).start()
+    _wait_in_line()
     sys.setswitchinterval(0.001)
     gc.freeze()
     gc.set_threshold(20_000)

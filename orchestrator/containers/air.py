@@ -2,12 +2,13 @@
 
 import socket
 import subprocess
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from itertools import count
 from pathlib import Path
 
 from ...node.container import radio as station_radio
 from ...node.container.radio import HEADER_BYTES, INTERFACE, MTU_BYTES, OWN_ADDRESS
+from ..errors import RunError
 from ..experiment.model import Radio
 from .links import Links
 from .namespaces import Namespace
@@ -18,6 +19,13 @@ MAX_PORTS = 1023
 
 _ETH_P_ALL, _SOL_PACKET, _PACKET_IGNORE_OUTGOING, _SO_RCVBUFFORCE = 3, 263, 23, 33
 _NO_IPTABLES = "echo 0 >/proc/sys/net/bridge/bridge-nf-call-iptables"
+# Docker's rules for names turn on connection tracking in a container. Each forged address would be a new
+# connection there, and the kernel drops what its full table has no room for.
+_UNTRACKED = [
+    "add table ip radio",
+    "add chain ip radio heard { type filter hook prerouting priority raw; }",
+    f"add rule ip radio heard iif {INTERFACE} notrack",
+]
 
 
 class Air:
@@ -64,6 +72,8 @@ class Air:
                 f"link set {INTERFACE} up",
             ],
         )
+        with suppress(RunError):  # A kernel that cannot track connections.
+            station.run("nft", _UNTRACKED)
         return port
 
     def tune(self, radio: Radio) -> None:

@@ -18,7 +18,7 @@ OFFICIAL = {
     "V2XLAB_REDIS_IMAGE": "redis:7.4.6-bookworm",
 }
 PACKAGE = Path(__file__).resolve().parents[2]
-_FILES = ("Dockerfile", "__init__.py", "compiled.py", "constraints.txt", "pyproject.toml")
+_FILES = ("Dockerfile", "__init__.py", "compiled.py", "constraints.txt", "pyproject.toml", "setup.py")
 _FOLDERS = ("attacker", "dashboards", "experiments", "node", "orchestrator", "protocol", "vpki")
 
 Notify = Callable[[str], None]

@@ -53,10 +53,11 @@ class Namespace:
             yield
 
     def run(self, program: str, commands: Iterable[str]) -> None:
-        """Give `ip` or `tc` a batch of commands inside."""
-        script = "".join(f"{command}\n" for command in commands)
+        """Give `ip`, `tc` or `nft` a batch of commands inside."""
+        script = "".join(f"{line}\n" for line in commands)
+        command = [program, "--file" if program == "nft" else "-batch", "-"]
         with self.entered():
-            done = subprocess.run([program, "-batch", "-"], input=script, capture_output=True, text=True)
+            done = subprocess.run(command, input=script, capture_output=True, text=True)
         if done.returncode:
             raise RunError(f"`{program}` failed: {' '.join(done.stderr.split())}")
 

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ... import _COMPILED
 from ...node.container.clock import Clock
 from ...node.settings import Role, StationSpec
 from ...vpki.operator import Operator
@@ -58,6 +59,7 @@ class Session:
             estimate = 1.0 if stop.is_set() else self._play(stop)
             cpu_s = self._fleet.cpu_s + time.process_time()
             return {
+                "compiled": _COMPILED,  # The stations have this same image.
                 "shaper": self._air.shaper,
                 **self._fidelity.verdict(estimate),
                 **start_up,
