@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from ...node.container import radio as station_radio
+from ...node.container.datagrams import Datagrams
 from ...node.container.radio import HEADER_BYTES, INTERFACE, MTU_BYTES, OWN_ADDRESS
 from ..errors import RunError
 from ..experiment.model import Radio
@@ -106,16 +107,16 @@ class Tap:
             self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
         self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 64 << 20)
-        station_radio.stamp_datagrams(self._socket)
+        self._datagrams = Datagrams(self._socket, MTU_BYTES + HEADER_BYTES)
 
     @property
     def drops(self) -> int:
-        return station_radio.overflows(self._socket)
+        return self._datagrams.drops
 
     def frames(self) -> list[tuple[float, bytes, bytes]]:
         """The monotonic time, source address and bytes of each frame since the last call."""
         frames = []
-        for at_s, packet in station_radio.drain(self._socket):
+        for at_s, packet in zip(*self._datagrams.drain(), strict=True):
             if packet[:6] == station_radio.GROUP_MAC and packet[23] == socket.IPPROTO_UDP:
                 due_s, _, data = station_radio.unwrap(at_s, packet[station_radio.PAYLOAD_START :])
                 frames.append((due_s, packet[6:12], data))
