@@ -6,10 +6,9 @@ Run it on the Docker host, with nothing else running there.
 import argparse
 import statistics
 import tempfile
-import threading
 import time
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from v2xlab.orchestrator.containers import dilation, engine, images
 from v2xlab.orchestrator.experiment.loading import load_experiment
@@ -38,33 +37,27 @@ def busy_s() -> float:
 
 
 class Gauge:
-    """A watcher that follows the host's processor time, and reads the vehicles' memory late in the run."""
+    """Follows the host's processor time, and reads the vehicles' memory late in the run."""
 
     def __init__(self) -> None:
         self.samples: list[tuple[float, float]] = []
         self.vehicle_mb: list[float] = []
         self._free_before_mb = megabytes("/proc/meminfo", "MemAvailable")
         self.host_mb = 0.0
-        self._weighing: threading.Thread | None = None
 
-    def update(self, snapshot: dict[str, Any]) -> None:
-        now_s = snapshot["now_s"]
-        if 0 < now_s < snapshot["duration_s"]:
-            self.samples.append((now_s, busy_s()))
-        if now_s > 0.8 * snapshot["duration_s"] and not self._weighing:
-            self._weighing = threading.Thread(target=self._weigh)
-            self._weighing.start()
-
-    def close(self) -> None:
-        if self._weighing:
-            self._weighing.join()
+    def progress(self, stage: str, share: float) -> None:
+        if stage == "Running" and 0 < share < 1:
+            self.samples.append((share, busy_s()))
+            if share > 0.8 and not self.vehicle_mb:
+                self._weigh()
 
     def _weigh(self) -> None:
+        """From /proc, since asking the engine about each container would itself hold the stations up."""
         self.host_mb = self._free_before_mb - megabytes("/proc/meminfo", "MemAvailable")
-        api = engine.connect().api
-        for container in api.containers(filters={"label": f"{engine.ROLE_LABEL}=vehicle"}):
-            pid = api.inspect_container(container["Id"])["State"]["Pid"]
-            self.vehicle_mb.append(megabytes(f"/proc/{pid}/status", "VmHWM"))
+        for process in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):
+                if (process / "cmdline").read_bytes() == b"python\0-m\0v2xlab.node\0":
+                    self.vehicle_mb.append(megabytes(f"{process}/status", "VmHWM"))
 
 
 def main() -> None:
@@ -83,16 +76,17 @@ def main() -> None:
         gauge, start_s = Gauge(), time.monotonic()
         out = Path(folder, "containers")
         summary = run_experiment(
-            experiment, out, runtime="containers", report=False, watchers=[gauge]
+            experiment, out, runtime="containers", report=False, progress=gauge.progress
         ).summary
         run, fidelity = summary["run"], summary["run"]["fidelity"]
-        (first_s, first_busy_s), (last_s, last_busy_s) = gauge.samples[0], gauge.samples[-1]
-        used = (last_busy_s - first_busy_s) / (last_s - first_s)
+        (first, first_busy_s), (last, last_busy_s) = gauge.samples[0], gauge.samples[-1]
+        used = (last_busy_s - first_busy_s) / ((last - first) * plan.duration_s)
         print(f"{run['containers']} containers, {time.monotonic() - start_s:.0f} s in all")
         print(f"dilation {run['dilation']:g}, faithful: {run['faithful']}", *run["warnings"], sep="\n")
         print(
             f"lag: mean {fidelity['lag_ms_mean']:.1f} ms, most {fidelity['lag_ms_max']:.0f} ms, "
-            f"{fidelity['late_frames_ratio']:.2%} of frames late"
+            f"{fidelity['late_frames_ratio']:.2%} of frames late, "
+            f"{fidelity['late_vehicle_frames_ratio']:.2%} of the vehicles'"
         )
         print(f"one signature check: {check_s * 1e6:.0f} µs")
         print(f"cores for real time: {used:.2f} used on average, {expected:.2f} expected at the peak")

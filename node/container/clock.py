@@ -3,6 +3,9 @@
 import time
 from typing import NamedTuple
 
+NOTICE_S = 0.5
+"""The wall-clock time that stations get to hear of the start, or of an early stop."""
+
 
 class Clock(NamedTuple):
     origin_s: float

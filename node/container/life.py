@@ -1,17 +1,18 @@
 """One station's time in a container: stepping it by the clock, between its receiver and its transmitter."""
 
 import math
-from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import itemgetter
+from time import monotonic
 from typing import Final
 
 from ...protocol.frames import parse
 from ..observations import Batch
 from ..settings import StationSpec
-from ..station import Arrival, Station, label_of
-from .clock import Clock
+from ..station import Arrival, Station, Transmission, label_of
+from .clock import NOTICE_S, Clock
 from .radio import Receiver, Transmitter
 
 LATE_S: Final = 0.05
@@ -43,7 +44,8 @@ class Life:
     Each frame says how late it left, and receivers date it back by that much, so that waiting for a core does
     not bunch frames up. That fails only where a receiver has already been stepped past the frame's time.
 
-    A flooder that does not listen sends a few frames early, dated forward: waking costs more than forging.
+    Waking costs more than forging. So a flooder that does not listen makes many frames in one stretch, and
+    sends a few at a time, early and dated forward.
     """
 
     def __init__(
@@ -57,45 +59,43 @@ class Life:
         self.start_s, self.end_s = spec.track.start_s, spec.track.end_s
         self.listens = station.listens
         self.over = False
-        self._stepped_s = self.start_s
         self.timekeeping = Timekeeping()
-        self._spec, self._station, self._transmitter, self._report = spec, station, transmitter, report
+        self._index, self._station, self._transmitter, self._report = spec.index, station, transmitter, report
         self._receiver = Receiver() if station.listens else None
         self._arrivals: list[Arrival] = []
-        self._woke_s = spec.track.start_s
-        self._report_s = math.floor(spec.track.start_s) + _REPORT_INTERVAL_S
+        self._unsent: deque[tuple[float, Transmission]] = deque()
+        self._stepped_s = self._woke_s = self.start_s
+        self._report_s = math.floor(self.start_s) + _REPORT_INTERVAL_S
         self._drops_reported = transmitter.drops
         self._early_s = 0.0
-        if not station.listens:
-            flood_hz = spec.flood.beacon_hz + spec.flood.denm_hz
-            self._early_s = min(_MOST_EARLY_S, _BURST_FRAMES / flood_hz)
         self._nap_s = _LONGEST_NAP_S
         if self._receiver:
             # Waking for each datagram would cost more than handling it. Wake before the socket is half full.
             fills_s = self._receiver.capacity * _SMALLEST_FRAME_BITS / (bitrate_mbps * 1e6)
             self._nap_s = min(self._nap_s, fills_s / 2)
+        else:
+            self._early_s = min(_MOST_EARLY_S, _BURST_FRAMES / (spec.flood.beacon_hz + spec.flood.denm_hz))
 
     @property
     def next_s(self) -> float:
         """When `advance` should next be called."""
-        return min(self._station.wake_s, self._woke_s + self._nap_s, self.end_s)
+        due_s = self._unsent[0][0] if self._unsent else self._station.wake_s
+        return min(due_s, min(self._woke_s + self._nap_s, self.end_s))
 
     def advance(self, clock: Clock, now_s: float) -> None:
-        """Take the steps that are due by `now_s`, and no other, which leaves late frames the most time."""
+        """A listener takes only the steps that are due by `now_s`, which leaves late frames the most time."""
         now_s = min(now_s, self.end_s)
         self.over = now_s == self.end_s
         self._woke_s = max(self._woke_s, now_s)
         if self._receiver:
-            origin_s, dilation = clock
-            for at_s, label, data in self._receiver.receive():
-                self._arrivals.append(((at_s - origin_s) / dilation, parse(data), label))
-            self._arrivals.sort(key=_time_of)
-        station = self._station
-        while (due_s := min(station.wake_s, self._report_s)) <= now_s + self._early_s and due_s < self.end_s:
-            self._step(clock, max(due_s, self._stepped_s))
-            if due_s == self._report_s:
-                self._report_s += _REPORT_INTERVAL_S
-                self._report(station.observations(), self._take_timekeeping())
+            self._listen(self._receiver, clock)
+            self._step_until(clock, now_s)
+            return
+        self._send_until(clock, now_s + self._early_s)
+        if not self._unsent:
+            # No further ahead than an order to stop can reach, or frames would be counted and never sent.
+            self._step_until(clock, now_s + min(NOTICE_S / 2 / clock.dilation, _LONGEST_NAP_S), hold=True)
+            self._send_until(clock, now_s + self._early_s)
 
     def finish(self) -> tuple[Batch | None, Timekeeping]:
         """A station that was stopped before its journey began has no batch."""
@@ -106,25 +106,53 @@ class Life:
             self._receiver.close()
         return batch, kept
 
-    def _step(self, clock: Clock, now_s: float) -> None:
-        transmissions = self._station.step(now_s, self._take_arrivals(now_s))
-        self._stepped_s = now_s
-        for sent in transmissions:
-            lag_s, kept = clock.now() - now_s, self.timekeeping
+    def _listen(self, receiver: Receiver, clock: Clock) -> None:
+        origin_s, dilation = clock
+        for at_s, label, data in receiver.receive():
+            self._arrivals.append(((at_s - origin_s) / dilation, parse(data), label))
+        arrivals = self._arrivals
+        arrivals.sort(key=_time_of)
+        for index, (time_s, frame, label) in enumerate(arrivals):
+            if time_s >= self._stepped_s:
+                break
+            arrivals[index] = (self._stepped_s, frame, label)
+
+    def _step_until(self, clock: Clock, until_s: float, hold: bool = False) -> None:
+        station = self._station
+        wake_s: float = station.wake_s
+        while (due_s := min(wake_s, self._report_s)) <= until_s and due_s < self.end_s:
+            self._stepped_s = step_s = max(due_s, self._stepped_s)
+            for transmission in station.step(step_s, self._take_arrivals(step_s)):
+                self._unsent.append((step_s, transmission))
+            if not hold:
+                self._send_until(clock, step_s)
+            if due_s == self._report_s:
+                self._report_s += _REPORT_INTERVAL_S
+                self._report(station.observations(), self._take_timekeeping())
+            wake_s = station.wake_s
+
+    def _send_until(self, clock: Clock, until_s: float) -> None:
+        unsent, kept = self._unsent, self.timekeeping
+        origin_s, dilation = clock
+        while unsent and unsent[0][0] <= until_s:
+            due_s, sent = unsent.popleft()
+            lag_s = (monotonic() - origin_s) / dilation - due_s
             self._transmitter.send(
-                sent.address, label_of(self._spec.index, sent.truth), sent.data, lag_s * clock.dilation
+                sent.address, label_of(self._index, sent.truth), sent.data, lag_s * dilation
             )
             kept.frames += 1
-            kept.late_frames += lag_s > LATE_S
-            kept.lag_sum_s += max(lag_s, 0.0)
-            kept.lag_max_s = max(kept.lag_max_s, lag_s)
+            if lag_s > 0:
+                kept.late_frames += lag_s > LATE_S
+                kept.lag_sum_s += lag_s
+                kept.lag_max_s = max(kept.lag_max_s, lag_s)
 
     def _take_arrivals(self, until_s: float) -> list[Arrival]:
-        count = bisect_right(self._arrivals, until_s, key=_time_of)
-        due, self._arrivals = self._arrivals[:count], self._arrivals[count:]
-        for index in range(bisect_right(due, self._stepped_s, key=_time_of)):
-            due[index] = (self._stepped_s, *due[index][1:])
-        return due
+        arrivals, count = self._arrivals, len(self._arrivals)
+        while count and arrivals[count - 1][0] > until_s:
+            count -= 1
+        self._arrivals = arrivals[count:]
+        del arrivals[count:]
+        return arrivals
 
     def _take_timekeeping(self) -> Timekeeping:
         kept, self.timekeeping = self.timekeeping, Timekeeping()

@@ -14,11 +14,11 @@ from ..topology import Topology, ticks_in
 from .coverage import nominal_hz
 
 # What things cost, in units of one signature check, as `benchmarks/containers.py` loads a host.
-_RECEPTION = 0.3
-_CHECK = 1.6
-_FLOOD_FRAME = 1.5
-_BEACON = 12.0
-_PORT_CROSSED = 0.005
+_RECEPTION = 0.22
+_CHECK = 1.3
+_FLOOD_FRAME = 0.5
+_BEACON = 7.0
+_PORT_CROSSED = 0.007
 
 TARGET_SHARE = 0.6
 """Of the free cores. Waiting for a core grows steeply beyond this."""

@@ -15,6 +15,9 @@ class Fidelity:
     dilation: float = 1.0
     frames: int = 0
     late_frames: int = 0
+    vehicle_frames: int = 0
+    late_vehicle_frames: int = 0
+    """Judged apart as well, or a punctual flood would hide them among its many frames."""
     lag_sum_s: float = 0.0
     lag_max_s: float = 0.0
     socket_drops: int = 0
@@ -26,7 +29,10 @@ class Fidelity:
     dead_stations: list[str] = field(default_factory=list)
     _recent_lag_s: float = 0.0
 
-    def add(self, kept: Timekeeping) -> None:
+    def add(self, kept: Timekeeping, vehicle: bool) -> None:
+        if vehicle:
+            self.vehicle_frames += kept.frames
+            self.late_vehicle_frames += kept.late_frames
         self.frames += kept.frames
         self.late_frames += kept.late_frames
         self.lag_sum_s += kept.lag_sum_s
@@ -41,6 +47,9 @@ class Fidelity:
         faults = []
         if self.late_frames > TOLERATED_SHARE * self.frames:
             faults.append(f"{self.late_frames / self.frames:.1%} of frames were sent {late}")
+        elif self.late_vehicle_frames > TOLERATED_SHARE * self.vehicle_frames:
+            share = self.late_vehicle_frames / self.vehicle_frames
+            faults.append(f"{share:.1%} of the vehicles' frames were sent {late}")
         if self.late_topology > TOLERATED_SHARE * self.ticks:
             faults.append(f"{self.late_topology} of {self.ticks} topology updates were {late}")
         if self.socket_drops:
@@ -97,7 +106,8 @@ class Fidelity:
             "fidelity": {
                 "lag_ms_mean": self.lag_sum_s / self.frames * 1e3 if self.frames else None,
                 "lag_ms_max": self.lag_max_s * 1e3 if self.frames else None,
-                "late_frames_ratio": self.late_frames / self.frames if self.frames else None,
+                "late_frames_ratio": _share(self.late_frames, self.frames),
+                "late_vehicle_frames_ratio": _share(self.late_vehicle_frames, self.vehicle_frames),
                 "socket_drops": self.socket_drops,
                 "late_topology": self.late_topology,
                 "late_errands": self.late_errands,
@@ -107,6 +117,10 @@ class Fidelity:
                 "suggested_dilation": suggested,
             },
         }
+
+
+def _share(part: int, whole: int) -> float | None:
+    return part / whole if whole else None
 
 
 def _some(names: list[str], most: int = 10) -> str:

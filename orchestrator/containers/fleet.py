@@ -12,7 +12,7 @@ from ...node.container.clock import Clock
 from ...node.container.life import Timekeeping
 from ...node.container.mailbox import Order, Report
 from ...node.plugins import PluginError
-from ...node.settings import StationSpec
+from ...node.settings import Role, StationSpec
 from ..errors import RunError
 from .berths import LEAD_S, Berth, Kind, ended
 from .fidelity import Fidelity
@@ -131,7 +131,8 @@ class Fleet:
             if details["late"]:
                 self._fidelity.late_stations.append(name)
         elif letter.report is not Report.HELLO:
-            self._fidelity.add(Timekeeping(**details["timekeeping"]))
+            flooder = berth.spec is not None and berth.spec.role is Role.FLOODER
+            self._fidelity.add(Timekeeping(**details["timekeeping"]), vehicle=not flooder)
             self.cpu_s += details["cpu_s"] - berth.cpu_s
             berth.cpu_s = details["cpu_s"]
             if letter.batch:

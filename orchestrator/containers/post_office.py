@@ -14,7 +14,8 @@ from ..errors import RunError
 
 PATIENCE_S = 60
 _REPORTS_AT_ONCE = 500
-_BLOCK_MS = 50
+_GATHER_S = 0.05
+"""Reading reports as each one comes would cost more than handling them."""
 
 
 class Letter(NamedTuple):
@@ -55,13 +56,15 @@ class PostOffice:
     def exchange(self) -> list[Letter]:
         """Send the waiting orders, and wait briefly for reports."""
         stream = self._postcode.reports
+        if not self.backlog and not self._unsent:
+            time.sleep(_GATHER_S)
         try:
             while self._unsent:
                 self._redis.xadd(*self._unsent[0], maxlen=8, approximate=False)
                 self._unsent.popleft()
             calls = self._redis.pipeline(transaction=False)
             calls.xtrim(stream, minid=self._read_to, approximate=False)
-            calls.xread({stream: self._read_to}, count=_REPORTS_AT_ONCE, block=_BLOCK_MS)
+            calls.xread({stream: self._read_to}, count=_REPORTS_AT_ONCE)
             calls.xlen(stream)
             _, found, length = calls.execute()
         except redis.RedisError as error:

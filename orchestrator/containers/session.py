@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import _COMPILED
-from ...node.container.clock import Clock
+from ...node.container.clock import NOTICE_S, Clock
 from ...node.settings import Role, StationSpec
 from ...vpki.operator import Operator
 from ..errors import InputError, RunError
@@ -30,8 +30,6 @@ from .shaper import refuse_what_cannot_be_shaped
 START_PATIENCE_S = 90
 END_PATIENCE_S = 20
 """Both are wall-clock time without a word from any container."""
-_NOTICE_S = 0.5
-"""The wall-clock time that stations get to hear of the start, or of an early stop."""
 _PROGRESS_S = 0.5
 
 
@@ -133,7 +131,7 @@ class Session:
         self._air.links.set(coverage.links_at(0, fleet.aboard, -1))
 
         self._caller.send(Message.NOTICE, f"Running at dilation {factor:g}, shaped by {self._air.shaper}.")
-        self._clock = clock = Clock(time.monotonic() + _NOTICE_S, factor)
+        self._clock = clock = Clock(time.monotonic() + NOTICE_S, factor)
         self._operator.set_clock(time.time() + clock.wait_for(0), factor)
         fleet.start(clock)
         start_up_cpu_s, over = fleet.cpu_s, threading.Event()
@@ -158,7 +156,7 @@ class Session:
         while (now_s := clock.now()) < end_s or not fleet.finished:
             raise_errors()
             if stop.is_set() and not stopping:
-                stopping, end_s = True, min(end_s, max(now_s, 0) + _NOTICE_S / clock.dilation)
+                stopping, end_s = True, min(end_s, max(now_s, 0) + NOTICE_S / clock.dilation)
                 fleet.stop(end_s)
             fleet.turn(now_s)
             if self._post.away:

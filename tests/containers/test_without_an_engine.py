@@ -162,11 +162,21 @@ def test_the_estimate_of_work_grows_with_traffic_and_with_the_flood(tmp_path):
 )
 def test_the_verdict_names_the_fault_and_a_higher_dilation(kept, fault):
     fidelity = Fidelity(dilation=1.5)
-    fidelity.add(kept)
+    fidelity.add(kept, vehicle=True)
     verdict = fidelity.verdict(estimated_dilation=4.25)
     assert verdict["faithful"] == (fault is None) == (verdict["warnings"] == [])
     if fault:
         assert fault in verdict["warnings"][0] and "containers.dilation=5." in verdict["warnings"][0]
+
+
+def test_a_punctual_flood_does_not_hide_late_vehicles():
+    fidelity = Fidelity()
+    fidelity.add(Timekeeping(frames=9000), vehicle=False)
+    fidelity.add(Timekeeping(frames=1000, late_frames=50), vehicle=True)
+    verdict = fidelity.verdict(estimated_dilation=1)
+    assert not verdict["faithful"] and "5.0% of the vehicles' frames" in verdict["warnings"][0]
+    assert verdict["fidelity"]["late_frames_ratio"] == 0.005
+    assert verdict["fidelity"]["late_vehicle_frames_ratio"] == 0.05
 
 
 def test_messages_cross_the_pipe_however_it_cuts_them():
