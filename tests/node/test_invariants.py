@@ -210,6 +210,14 @@ def test_an_overloaded_receiver_lets_go_of_old_beacons(road, name):
     assert min(item.received_s for item in reachable.values() if isinstance(item, Reception)) > 8
 
 
+def test_a_neighbour_on_a_weak_link_does_not_keep_old_beacons_alive(road):
+    bob = road.receiver()
+    for slot in range(12, 300, 12):
+        bob.hear(road.alice.beacon(slot / 10))
+    (alice,) = bob.scheme.discovered.values()
+    assert min(beacon.received_s for beacon in alice.beacons) > bob.now_s - 7
+
+
 def test_a_flood_beyond_any_radio_meets_the_cap(road):
     bob, frame = Receiver(road.trust, name="facilitated"), road.forged(1.0)
     at = frame.data.index(frame.signature)

@@ -386,6 +386,8 @@ class Facilitated(Scheme):
         if self._quietest_slot < silent_since:
             for pcid in [p for p, n in self.discovered.items() if n.latest.slot < silent_since]:
                 del self.discovered[pcid]
+            for neighbour in self.discovered.values():
+                neighbour.let_go_before(slot_of(now_s) - self._slots_kept)
             slots = [neighbour.latest.slot for neighbour in self.discovered.values()]
             self._quietest_slot = min(slots, default=silent_since)
 

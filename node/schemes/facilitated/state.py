@@ -59,6 +59,10 @@ class Neighbour:
         beacon = self.beacons[slot % len(self.beacons)]
         return beacon if beacon.slot == slot else None
 
+    def let_go_before(self, slot: int) -> None:
+        """A beacon points at its verifiers' carriers, and so an old one keeps nearly all later ones alive."""
+        self.beacons = [self.latest if beacon.slot < slot else beacon for beacon in self.beacons]
+
     def hold(self, beacon: Beacon) -> None:
         beacon.chained = True
         self.beacons[beacon.slot % len(self.beacons)] = beacon
