@@ -25,8 +25,9 @@ TABLES = (
     *("stations", "beacons", "receivers", "timeline", "waiting", "discovery"),
     *("events", "affected", "accusations", "insiders"),
 )
+_FOLDERS = ("evidence", "figures")
 _OURS = (
-    *(SUMMARY, "experiment.yaml", "root.cert", "evidence", "air.pcap", "report.html", "figures"),
+    *(SUMMARY, "experiment.yaml", "root.cert", "air.pcap", "report.html", *_FOLDERS),
     *(f"{name}.parquet" for name in TABLES),
 )
 
@@ -146,12 +147,27 @@ def staged(out: Path, overwrite: bool) -> Iterator[Path]:
 
 def _publish(stage: Path, out: Path) -> None:
     """The summary leaves first and arrives last, so a mixture of two runs never passes for a result."""
-    names = sorted((path.name for path in stage.iterdir()), key=lambda name: name == SUMMARY)
+    new = [path.relative_to(stage) for path in stage.rglob("*") if path.is_file()]
     earlier = stage / ".earlier"
     earlier.mkdir()
-    for name in dict.fromkeys((*_OURS, *names)):
-        if (out / name).exists():
-            (out / name).rename(earlier / name)
-    for name in names:
-        (stage / name).rename(out / name)
+    for number, path in enumerate(_written_in(out)):
+        path.rename(earlier / f"{number}-{path.name}")
+    for name in _FOLDERS:
+        with suppress(OSError):  # It stays if the user keeps something of their own there.
+            (out / name).rmdir()
+    for path in sorted(new, key=lambda path: path.name == SUMMARY):
+        (out / path).parent.mkdir(exist_ok=True)
+        (stage / path).rename(out / path)
     shutil.rmtree(stage)
+
+
+def _written_in(out: Path) -> list[Path]:
+    """The files of an earlier run, its summary first."""
+    paths = [out / name for name in _OURS if name not in _FOLDERS]
+    paths += (out / "evidence").glob(f"{'[0-9a-f]' * 16}.evidence")
+    if (out / "figures").is_dir():
+        from ..dashboards.report.writing import earlier_figures
+
+        with suppress(FileExistsError):
+            paths += [out / "figures" / name for name in earlier_figures(out / "report.html")]
+    return [path for path in paths if path.exists()]

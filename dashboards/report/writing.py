@@ -26,7 +26,7 @@ def write_report(results: Sequence[Results], out: Path) -> Path:
     if not results:
         raise ValueError("A report needs at least one run.")
     page, folder = out / "report.html", out / "figures"
-    earlier = _earlier_figures(page)
+    earlier = earlier_figures(page)
     runs = name_runs(results)
     figures = [render(chart, runs) for chart in CHARTS]
     saved = {f"{each.chart.name}.{suffix}": data for each in figures for suffix, data in each.files.items()}
@@ -55,7 +55,7 @@ def _in_the_way(path: Path) -> FileExistsError:
     return FileExistsError(f"{path} is not part of an earlier report, so it is left alone.")
 
 
-def _earlier_figures(page: Path) -> set[str]:
+def earlier_figures(page: Path) -> set[str]:
     if not os.path.lexists(page):
         return set()
     if not page.is_file():

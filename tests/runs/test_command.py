@@ -44,6 +44,21 @@ def test_a_run_prints_its_figures_and_overwrites_only_when_asked(lab):
         False,
         False,
     ]
+    assert not (out / "figures").exists()
+
+
+def test_overwriting_spares_what_the_user_keeps_among_figures_and_evidence(lab):
+    path, out = lab.experiment(lab.row(3), 1), lab.folder / "out"
+    v2xlab.run(path, out)
+    (out / "evidence").mkdir()
+    (out / "evidence/0123456789abcdef.evidence").write_text("an earlier run's")
+    mine = {out / name: b"mine" for name in ("figures/mine.png", "figures/thesis.tex", "evidence/a.evidence")}
+    for file, data in mine.items():
+        file.write_bytes(data)
+    v2xlab.run(path, out, report=False, overwrite=True)
+    assert contents(out / "figures") | contents(out / "evidence") == mine
+    v2xlab.run(path, out, overwrite=True)
+    assert mine.items() < contents(out).items() and (out / "figures/headline.csv").exists()
 
 
 @pytest.mark.parametrize(
