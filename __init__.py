@@ -1,6 +1,6 @@
 """A testbed for secure vehicle-to-vehicle messaging.
 
-The names in `__all__` are the public Python interface; docs/python.md describes them. They load on first
+The names in `__all__` are the public Python interface; docs/public.md describes them. They load on first
 use, so that a vehicle's process imports only what it needs.
 """
 

@@ -147,9 +147,8 @@ class Collector:
         self.beacons.close()
 
     def is_measured(self, station: int, time_s: float) -> bool:
-        ticks = self.plan.topology.ticks
-        step = min(max(int(time_s * 10) - ticks.first[station], 0), ticks.lengths[station] - 1)
-        return bool(self.plan.topology.measured[ticks.starts[station] + step])
+        topology = self.plan.topology
+        return bool(topology.measured[topology.ticks.index(np.array(station), np.array(int(time_s * 10)))])
 
     def _where(self, records: Records) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         topology = self.plan.topology

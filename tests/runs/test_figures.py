@@ -125,6 +125,19 @@ def test_the_scheme_keeps_the_beacons_that_the_baseline_loses(lab):
     assert max(expiry("facilitated"), expiry("adaptive")) < 0.01
 
 
+@pytest.mark.parametrize("model", ["disc", "contention"])
+def test_making_a_flood_ahead_of_time_changes_nothing(lab, model):
+    """A flooder that listens is stepped frame by frame, in turn with the vehicles."""
+    (lab.folder / "alert.py").write_text("import v2xlab\nclass Alert(v2xlab.Strategy):\n    listens = True\n")
+    ahead, in_turn = (
+        lab.run(lab.row(6), 2, True, radio={"model": model}, flooders=lab.flood(3, denm_hz=20, strategy=name))
+        for name in ("random", "alert.py:Alert")
+    )
+    assert (ahead.folder / "air.pcap").read_bytes() == (in_turn.folder / "air.pcap").read_bytes()
+    assert ahead.table("beacons").equals(in_turn.table("beacons"))
+    assert ahead.summary["beacons"] == in_turn.summary["beacons"]
+
+
 def test_one_seed_gives_one_result_whatever_the_hash_seed_and_compiled_or_not(lab):
     path = lab.experiment(
         lab.row(8),
@@ -137,7 +150,7 @@ def test_one_seed_gives_one_result_whatever_the_hash_seed_and_compiled_or_not(la
     )
     script = "import sys, v2xlab; v2xlab.run(sys.argv[1], sys.argv[2], report=False, pcap=True)"
     for out, environment in (
-        ("a", {"PYTHONHASHSEED": "1"}),
+        ("a", {"PYTHONHASHSEED": "1", "PYTHONMALLOC": "debug"}),  # which checks the compiled code
         ("b", {"PYTHONHASHSEED": "2", "V2XLAB_PURE": "1"}),
     ):
         command = [sys.executable, "-c", script, path, lab.folder / out]
