@@ -33,6 +33,8 @@ RUN python -m venv /opt/venv \
     && /opt/venv/bin/pip install --no-cache-dir --requirement /opt/requirements.txt --constraint /opt/constraints.txt \
     && python -m compileall -q -x '/(test|tests|lib2to3|site-packages)/' "$(python -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')"
 ENV PATH=/opt/venv/bin:$PATH PYTHONPATH=/opt/source PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
+# Each signature check makes more small allocations than malloc keeps at hand by default.
+ENV GLIBC_TUNABLES=glibc.malloc.tcache_count=200
 
 COPY . /opt/source/v2xlab
 COPY --from=compiler /source/_compiled /opt/source/v2xlab/_compiled

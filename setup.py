@@ -25,7 +25,7 @@ from mypyc.build import mypycify
 from setuptools import setup
 options = ["--follow-imports=silent", "--ignore-missing-imports", "--no-site-packages"]
 extensions = mypycify([*options, *{paths!r}], opt_level="2", debug_level="0", group_name={library!r})
-flags = ["-ffp-contract=off", "-fno-semantic-interposition"]
+flags = ["-ffp-contract=off", "-fno-semantic-interposition", "-fno-plt"]
 for extension in extensions:
     extension.extra_compile_args = [*extension.extra_compile_args, *flags]
 setup(ext_modules=extensions, packages=[], script_args=["build_ext", "--build-lib", "out"])

@@ -19,6 +19,15 @@ from v2xlab.orchestrator.experiment.model import Experiment
 from v2xlab.orchestrator.plan import make_plan
 
 
+def measured_in_turn(small: Experiment, large: Experiment) -> tuple[Cost, Cost]:
+    """A short run can fall wholly in a fast or slow spell of the host, so it is made six times."""
+    before = [measure(small) for _ in range(3)]
+    cost = measure(large)
+    smalls = before + [measure(small) for _ in range(3)]
+    cpu_s, wall_s = (statistics.mean(getattr(each, name) for each in smalls) for name in ("cpu_s", "wall_s"))
+    return smalls[0]._replace(cpu_s=cpu_s, wall_s=wall_s), cost
+
+
 def compare(costs: dict[str, Cost]) -> None:
     print(f"{'':16} simulated s   CPU s  wall/simulated  receptions  peak MB  queue depth")
     for name, cost in costs.items():
@@ -39,7 +48,7 @@ def by_duration(experiment: Experiment) -> None:
     # Resolved first, so that both runs have one centre and the trace's end cannot spoil the factor of ten.
     whole = make_plan(experiment).experiment
     tenth = with_overrides(whole, {"duration_s": whole.duration_s / 10})
-    costs = {"a tenth": measure(tenth), "the whole": measure(whole)}
+    costs = dict(zip(("a tenth", "the whole"), measured_in_turn(tenth, whole), strict=True))
     compare(costs)
     depths = costs["the whole"].queue_by_second
     quarters = (depths[n * len(depths) // 4 : (n + 1) * len(depths) // 4] for n in range(4))
@@ -55,13 +64,10 @@ def by_vehicles(experiment: Experiment, duration_s: float) -> None:
         for station in one
     ]
     with tempfile.TemporaryDirectory() as folder:
-        trace = Path(folder) / "still.csv"
-        compare(
-            {
-                f"{len(s)} stations": measure(still.parked(experiment, s, duration_s, trace))
-                for s in (one, ten)
-            }
+        small, large = measured_in_turn(
+            *(still.parked(experiment, s, duration_s, Path(folder, f"{len(s)}.csv")) for s in (one, ten))
         )
+    compare({f"{len(one)} stations": small, f"{len(ten)} stations": large})
 
 
 def main() -> None:

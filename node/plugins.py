@@ -52,7 +52,7 @@ class blaming:
 
 
 def scheme_named(name: str) -> type[Scheme]:
-    scheme = class_named(name, Scheme, BUILT_IN_SCHEMES, __package__)
+    scheme = class_named(name, Scheme, BUILT_IN_SCHEMES, "v2xlab.node")
     for method in ("receive", "choose"):
         if getattr(scheme, method) is getattr(Scheme, method):
             raise PluginError(f"plug-in {name}: a scheme must define {method}()")

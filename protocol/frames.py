@@ -119,9 +119,29 @@ class Frame:
     """A well-formed frame, which may still be forged. Only `parse` makes one, and no field ever raises."""
 
     __slots__ = (
-        "_certificate_hash", "_checked_by", "_decoded", "_end", "_events", "_genuine", "_keys", "_mac_key",
-        "_others", "_own", "_payload_at", "_payload_end", "_status", "data", "digest", "generated_s", "key",
-        "kind", "mac", "pcid", "slot", "valid_from_s", "valid_until_s",
+        "_checked_by",
+        "_decoded",
+        "_end",
+        "_events",
+        "_genuine",
+        "_keys",
+        "_mac_key",
+        "_others",
+        "_own",
+        "_payload_at",
+        "_payload_end",
+        "_status",
+        "certificate_hash",
+        "data",
+        "digest",
+        "generated_s",
+        "key",
+        "kind",
+        "mac",
+        "pcid",
+        "slot",
+        "valid_from_s",
+        "valid_until_s",
     )  # fmt: skip
 
     # What every receiver reads comes first, to share cache lines.
@@ -151,7 +171,7 @@ class Frame:
     _payload_at: int
     _payload_end: int
     _end: int
-    _certificate_hash: bytes
+    certificate_hash: bytes
     _status: Status | None
 
     def key_before(self, slots: int) -> bytes:
@@ -187,7 +207,7 @@ class Frame:
     @property
     def certificate(self) -> Certificate:
         data = self.data[self._end - _SIGNED_BY_BYTES : self._end - _SIGNATURE_FIELD_BYTES]
-        return Certificate(data, self._certificate_hash)
+        return Certificate(data, self.certificate_hash)
 
     @property
     def status(self) -> Status:
@@ -305,8 +325,8 @@ def parse(data: bytes) -> Frame | Drop:
     frame = Frame()
     frame.data = data
     frame.kind = kind
-    frame._certificate_hash = sha256(data[certificate_at : end - _SIGNATURE_FIELD_BYTES]).digest()
-    frame.pcid = frame._certificate_hash[-PCID_BYTES:]
+    frame.certificate_hash = sha256(data[certificate_at : end - _SIGNATURE_FIELD_BYTES]).digest()
+    frame.pcid = frame.certificate_hash[-PCID_BYTES:]
     frame.generated_s = generated_us / 1e6
     frame.slot = generated_us // SLOT_US
     frame.valid_from_s = start_s = start_s - EPOCH_S

@@ -5,7 +5,7 @@ from typing import Final, Self
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.asymmetric.utils import Prehashed, decode_dss_signature
+from cryptography.hazmat.primitives.asymmetric.utils import Prehashed
 from cryptography.hazmat.primitives.hashes import SHA256
 
 from .keychain import sha256
@@ -51,8 +51,10 @@ class SigningKey:
         return self._key.private_numbers().private_value.to_bytes(32)
 
     def sign(self, message: bytes) -> bytes:
-        r, s = decode_dss_signature(self._key.sign(sha256(message).digest(), _SIGNING))
-        return (r << 256 | min(s, ORDER - s)).to_bytes(SIGNATURE_BYTES)
+        der = self._key.sign(sha256(message).digest(), _SIGNING)
+        s_at = 6 + der[3]
+        r, s = der[4 : s_at - 2].rjust(32, b"\0")[-32:], der[s_at:].rjust(32, b"\0")[-32:]
+        return r + (s if s <= _HALF_ORDER else (ORDER - int.from_bytes(s)).to_bytes(32))
 
 
 class VerifyingKey:

@@ -50,12 +50,12 @@ class Trust:
         return frame._genuine
 
     def _check(self, frame: Frame) -> bool:
-        certificate = frame.certificate
-        key = self._genuine.get(certificate.hash)
+        key = self._genuine.get(frame.certificate_hash)
         if key is None:
+            certificate = frame.certificate
             if not self.pca.issued(certificate):
                 return False
             if len(self._genuine) >= MAX_CACHED_CERTIFICATES:
                 del self._genuine[next(iter(self._genuine))]
             key = self._genuine[certificate.hash] = VerifyingKey(certificate.public_key)
-        return key.verifies(signed_message(frame.signed_bytes, certificate.hash), frame.signature)
+        return key.verifies(signed_message(frame.signed_bytes, frame.certificate_hash), frame.signature)

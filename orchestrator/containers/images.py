@@ -18,7 +18,7 @@ OFFICIAL = {
     "V2XLAB_REDIS_IMAGE": "redis:7.4.6-bookworm",
 }
 PACKAGE = Path(__file__).resolve().parents[2]
-_FILES = ("Dockerfile", "__init__.py", "compiled.py", "constraints.txt", "pyproject.toml", "setup.py")
+FILES = ("Dockerfile", "__init__.py", "compiled.py", "constraints.txt", "pyproject.toml", "setup.py")
 _FOLDERS = ("attacker", "dashboards", "experiments", "node", "orchestrator", "protocol", "vpki")
 
 Notify = Callable[[str], None]
@@ -53,9 +53,9 @@ def fetched(client: docker.DockerClient, variable: str, notify: Notify) -> str:
 
 def build_context() -> bytes:
     """This very installation as an archive, whose bytes depend only on the files' names and contents."""
-    if missing := [name for name in _FILES if not (PACKAGE / name).is_file()]:
+    if missing := [name for name in FILES if not (PACKAGE / name).is_file()]:
         raise RunError(f"This installation lacks {', '.join(missing)}, which the image is built from.")
-    paths = [PACKAGE / name for name in _FILES]
+    paths = [PACKAGE / name for name in FILES]
     paths += sorted(path for folder in _FOLDERS for path in (PACKAGE / folder).rglob("*"))
     archive = io.BytesIO()
     with tarfile.open(fileobj=archive, mode="w") as tar:

@@ -56,8 +56,10 @@ class Medium(ABC):
 
     def connect(self, hearers: Mapping[int, Sequence[int]]) -> None:
         """Set who is in range of whom, symmetrically. A station that is left out is off the air."""
-        self._hearers = hearers
-        self._audiences.clear()
+        before, self._hearers = self._hearers, hearers
+        for station in list(self._audiences):
+            if before is hearers or before[station] != hearers.get(station):
+                del self._audiences[station]
 
     @abstractmethod
     def send(self, now_s: float, station: int, size_bytes: int, frame: Any, label: int) -> None:

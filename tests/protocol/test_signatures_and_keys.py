@@ -6,7 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.asymmetric.utils import encode_dss_signature
+from cryptography.hazmat.primitives.asymmetric.utils import decode_dss_signature, encode_dss_signature
+from cryptography.hazmat.primitives.hashes import SHA256
 from support.street import ADDRESS, CATHEDRAL, Car, Street, flipped, parsed
 
 from v2xlab.protocol import trust
@@ -67,6 +68,16 @@ def test_the_twin_of_a_signature_makes_no_second_valid_frame(street):
 def test_a_signature_outside_the_group_is_only_bad(street, signature):
     frame = street.alice.plain()
     assert not street.trust.verify(parsed(frame.data.replace(frame.signature, signature)))
+
+
+def test_signatures_with_short_numbers_are_the_librarys_too():
+    key, theirs = SigningKey((7).to_bytes(32)), ec.derive_private_key(7, ec.SECP256R1())
+    short = set()
+    for message in (b"%d" % number for number in range(1500)):
+        r, s = decode_dss_signature(theirs.sign(message, ec.ECDSA(SHA256(), deterministic_signing=True)))
+        assert key.sign(message) == r.to_bytes(32) + min(s, ORDER - s).to_bytes(32)
+        short |= {name for name, number in (("r", r), ("s", s)) if number < 2**247}
+    assert short == {"r", "s"}
 
 
 def test_numbers_of_every_length_reach_the_library_as_it_would_encode_them(street, ecdsa_checks):

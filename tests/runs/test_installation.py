@@ -14,6 +14,7 @@ from support.tools import ROOT
 
 import v2xlab
 from v2xlab import compiled
+from v2xlab.orchestrator.containers import images
 
 MAY_IMPORT = {
     "protocol": set(),
@@ -47,7 +48,7 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         packed = set(archive.namelist())
-    assert {f"v2xlab/{name}" for name in source_files(*SHIPPED)} <= packed
+    assert {f"v2xlab/{name}" for name in source_files(*SHIPPED, *images.FILES)} <= packed
     assert {name.split("/")[0] for name in packed} == {"v2xlab", f"v2xlab-{v2xlab.__version__}.dist-info"}
 
     # The libraries are borrowed through a path file, which does not bring the editable install along.
