@@ -56,6 +56,11 @@ class _Finder:
         return spec_from_file_location(name, path, loader=ExtensionFileLoader(name, path))
 
 
+def choice() -> dict[str, str]:
+    """The environment that makes a container follow this process's choice of plain Python."""
+    return {"V2XLAB_PURE": os.environ.get("V2XLAB_PURE", "")}
+
+
 def use_if_current() -> bool:
     if os.environ.get("V2XLAB_PURE") == "1" or not is_current(ROOT / FOLDER):
         return False

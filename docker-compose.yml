@@ -36,6 +36,7 @@ services:
     environment:
       EXPERIMENT: ${EXPERIMENT:-flood}
       V2XLAB_WORKING_DIR: ${PWD:-}
+      V2XLAB_PURE: ${V2XLAB_PURE:-}
       V2XLAB_LIVE_HOST: 0.0.0.0
       V2XLAB_LIVE_PORT: "8750"
       V2XLAB_PUBLISHED_LIVE_PORT: ${V2XLAB_LIVE_PORT:-8750}

@@ -12,6 +12,7 @@ from enum import StrEnum
 import docker
 from docker.types import LogConfig
 
+from ... import compiled
 from ...node.container.mailbox import Postcode
 from ...node.settings import Role, StationSpec
 from ..errors import RunError
@@ -80,7 +81,7 @@ def start_berth(
         auto_remove=True,
         network=site.network,
         labels=site.labels | NOT_COMPOSES | {ROLE_LABEL: kind},
-        environment={"V2XLAB_BERTH": json.dumps([number, postcode])},
+        environment={"V2XLAB_BERTH": json.dumps([number, postcode]), **compiled.choice()},
         cap_add=["NET_RAW"],
         tmpfs={"/tmp": "exec,size=128m"},
         log_config=LogConfig(type="json-file", config={"max-size": "1m"}),

@@ -15,6 +15,7 @@ from docker.models.containers import Container
 from docker.types import LogConfig, Mount
 from docker.utils.socket import STDOUT, frames_iter
 
+from ... import compiled
 from ...node.plugins import PluginError
 from ..errors import InputError, RunError
 from . import engine, images
@@ -126,6 +127,7 @@ def _create(client: docker.DockerClient, site: Site) -> Container:
         site.image,
         ["python", "-m", _MODULE],
         name=site.owner,
+        environment=compiled.choice(),
         stdin_open=True,
         auto_remove=True,
         network_mode="none",

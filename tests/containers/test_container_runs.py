@@ -61,8 +61,8 @@ def side_by_side(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
         with (
-            start_run(calm, folder / "calm-out") as first,
-            start_run(troubled, folder / "troubled-out") as second,
+            start_run(calm, folder / "calm-out", V2XLAB_PURE="0") as first,
+            start_run(troubled, folder / "troubled-out", V2XLAB_PURE="1") as second,
         ):
             second.wait_for("Running at dilation")
             # The first container holds a parked car, and the last is waiting for the latecomer.
@@ -101,6 +101,10 @@ def test_a_scheme_in_a_file_and_an_attacker_in_a_package_run_in_containers(side_
     # Shadow sends nothing until it has overheard a frame, and KnownFirst knows no other way than a signature.
     assert summary["beacons"]["drops"]["bad_signature"] > 500
     assert summary["beacons"]["by_method"]["sig"] == 1
+
+
+def test_stations_run_compiled_unless_plain_python_is_asked_for(side_by_side):
+    assert [run.results.summary["run"]["compiled"] for run in side_by_side] == [True, False]
 
 
 def test_a_reused_container_has_a_wholly_new_identity(side_by_side):

@@ -132,7 +132,7 @@ class Program:
         return ready_engine().containers.list(filters={"label": labels})
 
 
-def start_run(experiment, out, *arguments):
+def start_run(experiment, out, *arguments, **environment):
     ready_engine()
     command = [*V2XLAB, "run", experiment, "--runtime", "containers", "--out", out, *arguments]
-    return Program(command, out.with_suffix(".log"))
+    return Program(command, out.with_suffix(".log"), env=os.environ | environment)
