@@ -56,13 +56,18 @@ def build_context() -> bytes:
     if missing := [name for name in FILES if not (PACKAGE / name).is_file()]:
         raise RunError(f"This installation lacks {', '.join(missing)}, which the image is built from.")
     paths = [PACKAGE / name for name in FILES]
-    paths += sorted(path for folder in _FOLDERS for path in (PACKAGE / folder).rglob("*"))
+    paths += sorted(path for name in _FOLDERS for path in (PACKAGE / name, *(PACKAGE / name).rglob("*")))
     archive = io.BytesIO()
     with tarfile.open(fileobj=archive, mode="w") as tar:
         for path in paths:
-            if path.is_file() and "__pycache__" not in path.parts:
+            if "__pycache__" in path.parts:
+                continue
+            member = tarfile.TarInfo(path.relative_to(PACKAGE).as_posix())
+            if path.is_dir():  # Listed as Compose lists them, so that both builds share their cache.
+                member.type, member.mode = tarfile.DIRTYPE, 0o755
+                tar.addfile(member)
+            elif path.is_file():
                 data = path.read_bytes()
-                member = tarfile.TarInfo(path.relative_to(PACKAGE).as_posix())
                 member.size = len(data)
                 tar.addfile(member, io.BytesIO(data))
     return archive.getvalue()
