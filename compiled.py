@@ -35,7 +35,7 @@ HOT_MODULES = tuple(f"{package}.{name}" for package, names in _HOT.items() for n
 def source_stamp() -> str:
     """Covers the modules that the hot ones import too, since their constants are compiled in."""
     patterns = ("protocol/*", "node/**/*", "attacker/*", "orchestrator/radio/*", "orchestrator/schedule")
-    paths = [path for pattern in patterns for path in ROOT.glob(f"{pattern}.py")]
+    paths = [path for pattern in patterns for path in ROOT.glob(f"{pattern}.py") if path.name[0] != "."]
     digest = hashlib.sha256(repr((HOT_MODULES, EXTENSION_SUFFIXES[0])).encode())
     for path in sorted(paths):
         digest.update(path.read_bytes())
