@@ -118,8 +118,6 @@ class Schedule:
 
     def _send(self, sending: _Sending) -> None:
         now_s, index, transmission = sending.time_s, sending.index, sending.transmission
-        if self._medium.next_s <= now_s:
-            self._medium.run_until(now_s)
         label = label_of(index, transmission.truth)
         self._medium.send(now_s, index, len(transmission.data), sending.frame, label)
         if self._capture is not None:

@@ -109,7 +109,7 @@ _is_event_tail: Final = re.compile(_pattern(EVENT_INFO, 8, LOCATION.size) + _SIG
 _generation_time: Final = struct.Struct(">3xQ").unpack_from
 _validity: Final = VALIDITY.unpack_from
 new_tuple: Final[Any] = tuple.__new__
-"""Makes a named tuple in a third of the time that its own constructor takes."""
+"""Makes a named tuple without its own constructor, which is written in Python and so is not compiled."""
 _BEACON: Final = Kind.BEACON
 _DENM: Final = Kind.DENM
 _EVIDENCE: Final = Kind.EVIDENCE
@@ -119,29 +119,9 @@ class Frame:
     """A well-formed frame, which may still be forged. Only `parse` makes one, and no field ever raises."""
 
     __slots__ = (
-        "_checked_by",
-        "_decoded",
-        "_end",
-        "_events",
-        "_genuine",
-        "_keys",
-        "_mac_key",
-        "_others",
-        "_own",
-        "_payload_at",
-        "_payload_end",
-        "_status",
-        "certificate_hash",
-        "data",
-        "digest",
-        "generated_s",
-        "key",
-        "kind",
-        "mac",
-        "pcid",
-        "slot",
-        "valid_from_s",
-        "valid_until_s",
+        "_checked_by", "_decoded", "_end", "_events", "_genuine", "_keys", "_mac_key", "_others", "_own",
+        "_payload_at", "_payload_end", "_status", "certificate_hash", "data", "digest", "generated_s", "key",
+        "kind", "mac", "pcid", "slot", "valid_from_s", "valid_until_s",
     )  # fmt: skip
 
     # What every receiver reads comes first, to share cache lines.

@@ -20,7 +20,7 @@ MTU_BYTES: Final = 2400
 
 _SLIP: Final = Struct("!If")
 """Goes before the frame: its label, and by how many seconds its sender's process was late."""
-_SLIP_BYTES: Final = 8
+_SLIP_BYTES: Final = _SLIP.size
 _HEADERS: Final = Struct("!6sB5sH HH4xHHHH4s HHH2x If")
 """Ethernet, IP, UDP without a checksum, and the slip."""
 _IP_BYTES: Final = 20
