@@ -1,10 +1,12 @@
 """One run in a fresh process, so that its time and memory are its own."""
 
 import multiprocessing
+import os
 import re
+import signal
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,6 +40,28 @@ def _run(experiment: Experiment) -> Cost:
         return Cost(results.summary, wall_s, cpu_s, int(peak_kb) * 1024 / 1e6, depths)
 
 
+def _fresh_process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+
+
 def measure(experiment: Experiment) -> Cost:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with _fresh_process() as pool:
         return pool.submit(_run, experiment).result()
+
+
+def measure_in_turns(short: Experiment, long: Experiment) -> tuple[list[Cost], Cost]:
+    """Pause the long run again and again for a whole short one, so that both meet the host's slow spells."""
+    shorts, paused_s = [measure(short)], 0.0
+    with _fresh_process() as pool:
+        pid = pool.submit(os.getpid).result()
+        running = pool.submit(_run, long)
+        while not wait([running], timeout=shorts[0].wall_s).done:
+            paused_s -= time.monotonic()
+            os.kill(pid, signal.SIGSTOP)
+            try:
+                shorts.append(measure(short))
+            finally:
+                os.kill(pid, signal.SIGCONT)
+            paused_s += time.monotonic()
+        cost = running.result()
+    return shorts, cost._replace(wall_s=cost.wall_s - paused_s)

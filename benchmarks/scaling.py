@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import still
-from measuring import Cost, measure
+from measuring import Cost, measure_in_turns
 
 from v2xlab.orchestrator.errors import InputError
 from v2xlab.orchestrator.experiment.loading import load_experiment, with_overrides
@@ -20,12 +20,10 @@ from v2xlab.orchestrator.plan import make_plan
 
 
 def measured_in_turn(small: Experiment, large: Experiment) -> tuple[Cost, Cost]:
-    """A short run can fall wholly in a fast or slow spell of the host, so it is made six times."""
-    before = [measure(small) for _ in range(3)]
-    cost = measure(large)
-    smalls = before + [measure(small) for _ in range(3)]
-    cpu_s, wall_s = (statistics.mean(getattr(each, name) for each in smalls) for name in ("cpu_s", "wall_s"))
-    return smalls[0]._replace(cpu_s=cpu_s, wall_s=wall_s), cost
+    smalls, cost = measure_in_turns(small, large)
+    cpu_s, wall_s = ([getattr(each, name) for each in smalls] for name in ("cpu_s", "wall_s"))
+    print(f"The smaller run was made {len(smalls)} times, in {min(cpu_s):.1f} to {max(cpu_s):.1f} CPU s.")
+    return smalls[0]._replace(cpu_s=statistics.mean(cpu_s), wall_s=statistics.mean(wall_s)), cost
 
 
 def compare(costs: dict[str, Cost]) -> None:
