@@ -9,12 +9,12 @@ from ...node.container.clock import Clock
 from ...node.container.life import LATE_S
 from ...node.settings import Role, StationSpec
 from ..experiment.model import Experiment
-from ..radio.prediction import Load, LossPredictor
+from ..radio.prediction import Load, LossPredictor, sector_of
 from ..topology import TICK_S, Topology, ticks_in
 from .air import Air
 from .berths import Berth
 from .fidelity import Fidelity
-from .links import Link
+from .links import LOSSLESS, Link, Loss
 
 LOAD_WINDOW_TICKS = 10
 LOSS_STEP = 0.03
@@ -54,21 +54,25 @@ class Coverage:
             fidelity.late_topology += passed if behind_s > LATE_S else 0
             tick += passed
 
-    def links_at(self, tick: int, aboard: Mapping[int, Berth], now_s: float) -> dict[Link, int]:
+    def links_at(self, tick: int, aboard: Mapping[int, Berth], now_s: float) -> dict[Link, Loss]:
         """`aboard` has the container of each station that has one."""
-        hearers = self._topology.at(tick).hearers
-        losses = None
-        if self._predictor:
-            losses = self._predictor.predict(hearers, self._loads(hearers, aboard, now_s))
+        stations, xy_m, hearers = self._topology.at(tick)
         listeners = {station: berth.port for station, berth in aboard.items() if berth.listens}
+        senders = {station: aboard[station].port for station in hearers.keys() & aboard.keys()}
+        if not self._predictor:
+            pairs = ((port, other) for sender, port in senders.items() for other in hearers[sender])
+            return {(port, listeners[other]): LOSSLESS for port, other in pairs if other in listeners}
+        losses = self._predictor.predict(hearers, self._loads(hearers, aboard, now_s))
+        place_m = dict(zip(stations, xy_m.tolist(), strict=True))
         present, links = self._air.links.present, {}
-        for sender in hearers.keys() & aboard.keys():
-            port, others = aboard[sender].port, hearers[sender]
-            for other, loss in zip(others, losses[sender] if losses else [0.0] * len(others), strict=True):
+        for sender, port in senders.items():
+            for other, share in zip(hearers[sender], losses[sender], strict=True):
                 if other in listeners:
-                    link = (port, listeners[other])
-                    before = present.get(link, -100)
-                    links[link] = before if abs(before / 100 - loss) < LOSS_STEP else round(loss * 100)
+                    link, sector = (port, listeners[other]), sector_of(place_m[sender], place_m[other])
+                    loss = present.get(link)
+                    if not loss or loss.sector != sector or abs(loss.percent / 100 - share) >= LOSS_STEP:
+                        loss = Loss(round(share * 100), sector)
+                    links[link] = loss
         return links
 
     def _loads(

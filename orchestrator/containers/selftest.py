@@ -8,6 +8,7 @@ from ...protocol.frames import MAX_FRAME_BYTES
 from ..errors import RunError
 from ..experiment.model import Radio
 from .air import Air
+from .links import LOSSLESS
 from .namespaces import Namespace
 
 _PATIENCE_S = 5
@@ -37,7 +38,7 @@ def self_test(air: Air) -> None:
         sender, near, far = (probes.enter_context(closing(Probe(air))) for _ in range(3))
         air.tune(Radio())
         air.shape(near.port, Radio(), dilation=1)
-        air.links.set({(sender.port, near.port): 0})
+        air.links.set({(sender.port, near.port): LOSSLESS})
         heard, deadline_s = [], time.monotonic() + _PATIENCE_S
         while not heard and time.monotonic() < deadline_s:
             sender.transmitter.send(_ADDRESS, 0, frame)

@@ -32,7 +32,15 @@ LOAD_JUMP = 1.3
 """When the total load grows or shrinks by this factor, what was learnt is thrown away."""
 HEAVY_HZ = 40
 """Links from and to stations that send more than this, the flooders, get severities of their own."""
+SECTORS = 3
+"""A collision hits the receivers on one side of the sender together, so those in one sector share their luck.
 
+With three, two neighbours lose the same frames about as often as on the medium. With two they do so a fifth
+more often, and with four a sixth less.
+"""
+
+_FIRST_EDGE_TURNS = 1 / 24
+"""Keeps every sector's edge off the axes, where it would run along a road and part its lanes."""
 _EXPOSURES = np.geomspace(1e-4, 30, 256)
 _SEVERITIES = np.concatenate([[0], np.geomspace(0.02, 50, 127)])
 _DELIVERY = np.exp(-np.outer(_SEVERITIES, _EXPOSURES))
@@ -42,6 +50,11 @@ class Load(NamedTuple):
     frames_hz: float
     size_bytes: float
     """The mean."""
+
+
+def sector_of(sender_m: Sequence[float], receiver_m: Sequence[float]) -> int:
+    turns = math.atan2(receiver_m[1] - sender_m[1], receiver_m[0] - sender_m[0]) / math.tau
+    return math.floor((turns - _FIRST_EDGE_TURNS) * SECTORS) % SECTORS
 
 
 class _Rehearsal:

@@ -12,13 +12,14 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from containers.testbed import wait_until, write_experiment
 from support.tools import ROOT, need, unavailable
 
+from containers.testbed import wait_until, write_experiment
 from v2xlab.node.container.clock import Clock
 from v2xlab.orchestrator.containers.air import Air, Tap
 from v2xlab.orchestrator.containers.coverage import Coverage
 from v2xlab.orchestrator.containers.fidelity import Fidelity
+from v2xlab.orchestrator.containers.links import LOSSLESS, Loss
 from v2xlab.orchestrator.containers.selftest import Probe, self_test
 from v2xlab.orchestrator.errors import RunError
 from v2xlab.orchestrator.experiment.loading import load_experiment
@@ -55,14 +56,41 @@ def heard_by(probe):
 
 def test_only_a_linked_station_hears_and_only_in_the_linked_direction(air, probes):
     alice, bob, carol = probes
-    air.links.set({(alice.port, bob.port): 0})
+    air.links.set({(alice.port, bob.port): LOSSLESS})
     alice.transmitter.send(ADDRESS, 7, b"from alice")
     bob.transmitter.send(ADDRESS, 8, b"from bob, under alice's address")
     assert [heard_by(probe) for probe in probes] == [[], [(7, b"from alice")], []]
 
-    air.links.set({(alice.port, carol.port): 0, (alice.port, bob.port): 100})
+    air.links.set({(alice.port, carol.port): LOSSLESS, (alice.port, bob.port): Loss(100)})
     alice.transmitter.send(ADDRESS, 9, b"again")
     assert [heard_by(probe) for probe in probes] == [[], [], [(9, b"again")]]
+
+
+@pytest.mark.parametrize(
+    ("bobs", "carols", "both"),
+    [(0, 0, 0.4), (1, 1, 0.4), (2, 2, 0.4), (0, 1, 0.28), (1, 2, 0.28), (2, 0, 0.28)],
+)
+def test_receivers_lose_the_same_frames_only_within_a_sector(air, probes, bobs, carols, both):
+    alice, bob, carol = probes
+    air.links.set({(alice.port, bob.port): Loss(30, bobs), (alice.port, carol.port): Loss(60, carols)})
+    frames, heard = 8000, {bob: set(), carol: set()}
+    for number in range(frames):
+        alice.transmitter.send(ADDRESS, number, b"beacon")
+        if number % 50 == 49:
+            for probe, numbers in heard.items():
+                numbers.update(label for _, label, _ in probe.receiver.receive())
+    shares = [len(numbers) / frames for numbers in (heard[bob], heard[carol], heard[bob] & heard[carol])]
+    assert shares == pytest.approx([0.7, 0.4, both], abs=0.03)
+
+
+def test_under_contention_each_link_follows_its_receivers_sector(air, tmp_path):
+    vehicles = {"a": (0, 0), "b": (50, 50), "c": (60, 40), "d": lambda t: (-20, 10 - 30 * t)}
+    plan = make_plan(load_experiment(write_experiment(tmp_path, vehicles, 4, radio={"model": "contention"})))
+    aboard = {index: SimpleNamespace(port=index + 1, listens=True) for index in range(4)}
+    coverage = Coverage(air, plan.experiment, plan.stations)
+    for tick, sectors in ((0, [0, 0, 1]), (39, [0, 0, 2])):
+        air.links.set(coverage.links_at(tick, aboard, tick / 10))
+        assert [air.links.present[1, port].sector for port in (2, 3, 4)] == sectors
 
 
 def test_the_links_follow_a_vehicle_that_drives_past(air, probes, tmp_path):
@@ -89,7 +117,7 @@ def test_the_links_follow_a_vehicle_that_drives_past(air, probes, tmp_path):
 
 def test_both_source_addresses_change_with_each_frame_and_any_address_gets_through(air, probes):
     alice, bob, _ = probes
-    air.links.set({(alice.port, bob.port): 0})
+    air.links.set({(alice.port, bob.port): LOSSLESS})
     addresses = [ADDRESS, bytes(6), b"\xff" * 6, bytes.fromhex("02000000ffff"), bytes.fromhex("02000000fffe")]
     with bob.namespace.entered():
         wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(0x0800))
@@ -107,7 +135,7 @@ def test_both_source_addresses_change_with_each_frame_and_any_address_gets_throu
 
 def test_a_frame_from_a_late_process_is_dated_back(air, probes):
     alice, bob, _ = probes
-    air.links.set({(alice.port, bob.port): 0})
+    air.links.set({(alice.port, bob.port): LOSSLESS})
     before_s = time.monotonic()
     alice.transmitter.send(ADDRESS, 1, b"overdue", lag_s=5)
     ((at_s, _, _),) = wait_until(bob.receiver.receive, "the frame had come", patience_s=5)

@@ -39,7 +39,7 @@ class Air:
         return [t_s for t_s, _, _ in self.inboxes[station]]
 
     def carry(self, stations, duration_s, timing="steady"):
-        """Steady is how the peer sends. Returns the frames that each station offered."""
+        """Steady is how the peer sends. Each station numbers its frames. Returns how many each offered."""
         rng, due, sent = random.Random(2), [], [0] * len(stations)
         for index, station in enumerate(stations):
             t_s = rng.random() / station.frames_hz
@@ -48,7 +48,7 @@ class Air:
                 poisson = station.floods and timing == "poisson"
                 t_s += (rng.expovariate(1) if poisson else rng.uniform(0.9, 1.1)) / station.frames_hz
         for t_s, index in sorted(due):
-            self.send(t_s, index, size_bytes=stations[index].size_bytes)
+            self.send(t_s, index, sent[index], stations[index].size_bytes)
             sent[index] += 1
         self.medium.run_until(duration_s)
         return sent

@@ -3,10 +3,11 @@
 import math
 import statistics
 
+import numpy as np
 import pytest
 import still
 
-from v2xlab.orchestrator.radio.prediction import Load, LossPredictor
+from v2xlab.orchestrator.radio.prediction import Load, LossPredictor, sector_of
 
 MOTORWAY = [still.Station(10.0 * n - 500, 4.0 * (n % 4), 10, 509) for n in range(100)]
 SETTINGS = {
@@ -49,6 +50,29 @@ def test_predicted_delivery_is_the_mediums_overall_and_in_the_busy_centre(air, n
             predicted = predicted_delivery(town, stations, predictions, receivers, flood)
             actual = town.delivery(stations, sent, receivers, flood)
             assert predicted == pytest.approx(actual, abs=0.03)
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_sectors_make_neighbours_lose_the_same_frames_as_often_as_the_medium_does(air, name):
+    stations, bitrate_mbps = SETTINGS[name]
+    town = air(stations, bitrate_mbps=bitrate_mbps)
+    sent = town.carry(stations, 10, "poisson")
+    heard = {
+        index: np.zeros((len(stations), sent[index])) for index, s in enumerate(stations) if not s.floods
+    }
+    for receiver in heard:
+        for _, number, sender in town.inboxes[receiver]:
+            if sender in heard:
+                heard[sender][receiver, number] = 1
+    neighbours = np.array([np.isin(range(len(stations)), others) for others in town.hearers.values()])
+    on_the_medium = by_sectors = 0
+    for sender, frames in heard.items():
+        delivery = frames.mean(axis=1)
+        sectors = np.array([sector_of(stations[sender], station) for station in stations])
+        shared_luck = np.minimum.outer(delivery, delivery) - np.outer(delivery, delivery)
+        by_sectors += shared_luck[neighbours & (sectors[:, None] == sectors)].sum()
+        on_the_medium += np.cov(frames, bias=True)[neighbours].sum()
+    assert by_sectors == pytest.approx(on_the_medium, rel=0.15)
 
 
 def test_the_first_call_after_a_flood_starts_already_knows_of_it(air):
