@@ -168,7 +168,8 @@ class Obu:
 
     def neighbours(self) -> set[bytes]:
         """The verified pseudonyms heard within the lifetime."""
-        return {beacon.frame.pcid for beacon in self._beacons if beacon.frame.pcid in self._certified}
+        frames = [beacon.frame for beacon in self._beacons]
+        return set(self._certified).intersection([frame.pcid for frame in frames])
 
     def take_logs(self) -> tuple[bytes, bytes]:
         logs = bytes(self._beacon_log), bytes(self._event_log)
@@ -243,19 +244,23 @@ class Obu:
         self._checking, self._done_s = None, math.inf
 
     def _retire(self, now_s: float, before_s: float) -> None:
-        held, labels, pack = self.held, self._labels, BEACON_RECORD.pack
-        records: list[bytes] = []
+        # These were last read a second ago. Short loops let the processor fetch many from memory at once.
+        frames: list[Frame] = []
         for beacon in self._beacons:
             if beacon.deadline_s >= before_s:
                 break
-            frame, outcome, label = beacon.frame, beacon.outcome, labels[len(records)]
-            del held[frame.digest]
+            frames.append(beacon.frame)
+        count, held, pack = len(frames), self.held, BEACON_RECORD.pack
+        pcids, labels = [frame.pcid for frame in frames], self._labels[:count]
+        for digest in [frame.digest for frame in frames]:
+            del held[digest]
+        records: list[bytes] = []
+        for label, pcid, beacon in zip(labels, pcids, self._beacons):  # noqa: B905
+            outcome = beacon.outcome
             if outcome == PENDING and beacon.deadline_s < now_s:
                 outcome = _EXPIRED
-            records.append(
-                pack(label, frame.pcid, beacon.received_s, beacon.decided_s, outcome, beacon.voucher)
-            )
-        del self._beacons[: len(records)], labels[: len(records)]
+            records.append(pack(label, pcid, beacon.received_s, beacon.decided_s, outcome, beacon.voucher))
+        del self._beacons[:count], self._labels[:count]
         self._beacon_log += b"".join(records)
         events = self._events
         while events and events[0][0].deadline_s < before_s:

@@ -173,7 +173,8 @@ class Facilitated(Scheme):
         if not self._uses_key_chain:
             return
         neighbour.hold(first)
-        others = [b for b in self.held.values() if b.frame.pcid == anchor.pcid and b is not first]
+        alike = [beacon for beacon in self.held.values() if beacon.initial == first.initial]
+        others = [beacon for beacon in alike if beacon.frame.pcid == anchor.pcid and beacon is not first]
         for beacon in sorted(others, key=lambda beacon: beacon.frame.slot):
             frame = beacon.frame
             steps = anchor.slot - frame.slot

@@ -18,13 +18,15 @@ class Beacon(Reception):
     """A received beacon with its verifier set, Ver."""
 
     __slots__ = (
-        "chained", "claims", "for_discovery", "mac", "proven", "proven_by", "queue", "sampled", "signature",
-        "slot",
+        "chained", "claims", "for_discovery", "initial", "mac", "proven", "proven_by", "queue", "sampled",
+        "signature", "slot",
     )  # fmt: skip
 
     def __init__(self, frame: Frame, received_s: float, deadline_s: float) -> None:
         Reception.__init__(self, frame, received_s, deadline_s)
         self.slot = frame.slot
+        self.initial = frame.pcid[0]
+        """Rules most beacons out of a search for a pseudonym, without fetching their frames from memory."""
         self.queue: int = NOT_QUEUED
         self.chained = False
         """Its key is on a discovered neighbour's chain, and it was the first in its slot."""
