@@ -21,7 +21,7 @@ LIBRARY = "v2xlab_hot"
 _HOT = {
     "protocol": "building certificates frames keychain layout messages signatures timebase trust",
     "node": "expiry obu outbox plugins reception scheme station track vehicle wallet",
-    "node.container": "datagrams life radio",
+    "node.container": "clock datagrams life radio",
     "node.schemes": "baselines tesla",
     "node.schemes.facilitated": "algorithms misbehavior queues state",
     "node.schemes.adaptive": "lanes ranking scheme",

@@ -4,8 +4,8 @@ import struct
 from collections.abc import Callable, Sequence
 from typing import Final
 
-from .certificates import CERTIFICATE_BYTES, PCID_BYTES, SIGNATURE_TAG, Certificate
-from .frames import CoopVerifier, Extension, SelfVerifier
+from .certificates import PCID_BYTES, SIGNATURE_TAG, Certificate
+from .frames import SIGNED_BY_BYTES, CoopVerifier, Extension, SelfVerifier
 from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of, mac_of
 from .layout import (
     BASIC_HEADER,
@@ -55,20 +55,18 @@ _CAR_ADDRESS: Final = PASSENGER_CAR << 10
 _EVENT_RADIUS_M: Final = 500
 _SEA_LEVEL: Final = 4096  # IEEE 1609.2 counts elevation in decimetres from -409.6 m
 
-_SIGNED_BY_BYTES: Final = len(ONE_CERTIFICATE) + CERTIFICATE_BYTES + len(SIGNATURE_TAG) + SIGNATURE_BYTES
-
 BARE_BEACON_BYTES: Final = (
     len(BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA) + 1
     + BEACON_HEADERS_BYTES + BTP_BYTES + CAM.size + 2 + KEY_BYTES
     + len(BEACON_INFO) + 8
-    + _SIGNED_BY_BYTES + MAC_BYTES
+    + len(ONE_CERTIFICATE) + SIGNED_BY_BYTES + MAC_BYTES
 )  # fmt: skip
 """With a key and a MAC, and no verifier."""
 MAX_EVIDENCE_ON_AIR_BYTES: Final = MAX_FRAME_BYTES - (
     len(BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA) + 3
     + EVENT_HEADERS_BYTES + BTP_BYTES + DENM.size
     + len(EVENT_INFO) + 8 + LOCATION.size
-    + _SIGNED_BY_BYTES
+    + len(ONE_CERTIFICATE) + SIGNED_BY_BYTES
 )  # fmt: skip
 
 

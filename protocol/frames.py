@@ -91,8 +91,8 @@ _VERIFIERS_AT: Final = 2 + KEY_BYTES
 _SELF_BYTES: Final = SELF_VERIFIER.size
 _COOP_BYTES: Final = COOP_VERIFIER.size
 _SIGNATURE_FIELD_BYTES: Final = len(SIGNATURE_TAG) + SIGNATURE_BYTES
-_SIGNED_BY_BYTES: Final = CERTIFICATE_BYTES + _SIGNATURE_FIELD_BYTES
-_BEACON_TAIL_BYTES: Final = len(BEACON_INFO) + 8 + len(ONE_CERTIFICATE) + _SIGNED_BY_BYTES
+SIGNED_BY_BYTES: Final = CERTIFICATE_BYTES + _SIGNATURE_FIELD_BYTES
+_BEACON_TAIL_BYTES: Final = len(BEACON_INFO) + 8 + len(ONE_CERTIFICATE) + SIGNED_BY_BYTES
 _EVENT_TAIL_BYTES: Final = _BEACON_TAIL_BYTES + LOCATION.size
 
 
@@ -178,7 +178,7 @@ class Frame:
     @property
     def signed_bytes(self) -> bytes:
         """The standard's tbsData."""
-        return self.data[TBS_AT : self._end - _SIGNED_BY_BYTES - len(ONE_CERTIFICATE)]
+        return self.data[TBS_AT : self._end - SIGNED_BY_BYTES - len(ONE_CERTIFICATE)]
 
     @property
     def signature(self) -> bytes:
@@ -186,7 +186,7 @@ class Frame:
 
     @property
     def certificate(self) -> Certificate:
-        data = self.data[self._end - _SIGNED_BY_BYTES : self._end - _SIGNATURE_FIELD_BYTES]
+        data = self.data[self._end - SIGNED_BY_BYTES : self._end - _SIGNATURE_FIELD_BYTES]
         return Certificate(data, self.certificate_hash)
 
     @property
@@ -299,7 +299,7 @@ def parse(data: bytes) -> Frame | Drop:
     if not is_tail(data, payload_end):
         return Drop.UNSUPPORTED
 
-    certificate_at = end - _SIGNED_BY_BYTES
+    certificate_at = end - SIGNED_BY_BYTES
     generated_us = _generation_time(data, payload_end)[0] - EPOCH_US
     start_s, lifetime_s = _validity(data, certificate_at + VALIDITY_AT)
     frame = Frame()

@@ -1,23 +1,24 @@
 """Experiment time in containers. They all run on one kernel, and so share its monotonic clock."""
 
-import time
-from typing import NamedTuple
+from time import monotonic
+from typing import Final
 
-NOTICE_S = 0.5
+NOTICE_S: Final = 0.5
 """The wall-clock time that stations get to hear of the start, or of an early stop."""
 
 
-class Clock(NamedTuple):
-    origin_s: float
-    """The monotonic time at which the experiment starts."""
-    dilation: float
+class Clock:
+    def __init__(self, origin_s: float, dilation: float) -> None:
+        self.origin_s = origin_s
+        """The monotonic time at which the experiment starts."""
+        self.dilation = dilation
 
     def at(self, monotonic_s: float) -> float:
         return (monotonic_s - self.origin_s) / self.dilation
 
     def now(self) -> float:
-        return self.at(time.monotonic())
+        return self.at(monotonic())
 
     def wait_for(self, t_s: float) -> float:
         """The wall-clock seconds that are left until experiment time `t_s`."""
-        return max(0.0, self.origin_s + t_s * self.dilation - time.monotonic())
+        return max(0.0, self.origin_s + t_s * self.dilation - monotonic())

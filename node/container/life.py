@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import itemgetter
-from time import monotonic
 from typing import Final
 
 from ...protocol.frames import parse
@@ -107,9 +106,8 @@ class Life:
         return batch, kept
 
     def _listen(self, receiver: Receiver, clock: Clock) -> None:
-        origin_s, dilation = clock
         for at_s, label, data in receiver.receive():
-            self._arrivals.append(((at_s - origin_s) / dilation, parse(data), label))
+            self._arrivals.append((clock.at(at_s), parse(data), label))
         arrivals = self._arrivals
         arrivals.sort(key=_time_of)
         for index, (time_s, frame, label) in enumerate(arrivals):
@@ -133,12 +131,11 @@ class Life:
 
     def _send_until(self, clock: Clock, until_s: float) -> None:
         unsent, kept = self._unsent, self.timekeeping
-        origin_s, dilation = clock
         while unsent and unsent[0][0] <= until_s:
             due_s, sent = unsent.popleft()
-            lag_s = (monotonic() - origin_s) / dilation - due_s
+            lag_s = clock.now() - due_s
             self._transmitter.send(
-                sent.address, label_of(self._index, sent.truth), sent.data, lag_s * dilation
+                sent.address, label_of(self._index, sent.truth), sent.data, lag_s * clock.dilation
             )
             kept.frames += 1
             if lag_s > 0:

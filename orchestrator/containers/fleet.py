@@ -65,7 +65,7 @@ class Fleet:
     def start(self, clock: Clock) -> None:
         self._clock = clock
         for berth in self.berths.values():
-            self._post.order(berth.number, Order.START, clock)
+            self._tell_time(berth, clock)
 
     def stop(self, end_s: float) -> None:
         self._waiting.clear()
@@ -96,7 +96,10 @@ class Fleet:
             self.berths[berth.number] = self._known[berth.number] = berth
             self.last_news_s = time.monotonic()
             if self._clock:
-                self._post.order(berth.number, Order.START, self._clock)
+                self._tell_time(berth, self._clock)
+
+    def _tell_time(self, berth: Berth, clock: Clock) -> None:
+        self._post.order(berth.number, Order.START, (clock.origin_s, clock.dilation))
 
     def _assign(self, now_s: float) -> None:
         unplaced: list[StationSpec] = []

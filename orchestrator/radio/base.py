@@ -101,8 +101,13 @@ class Medium(ABC):
             self._schedule(max(jittered_s, heard_s), ARRIVAL, _arrive, (frame, label, [inbox]))
 
 
-def _arrive(now_s: float, delivery: tuple[Any, int, list[Inbox]]) -> None:
-    frame, label, inboxes = delivery
+def deliver(now_s: float, frame: Any, label: Any, inboxes: list[Inbox]) -> None:
+    # As `Any` it stays one tuple for all. Compiled code would otherwise make one for each inbox.
     arrival: Any = (now_s, frame, label)
     for inbox in inboxes:
         inbox.append(arrival)
+
+
+def _arrive(now_s: float, delivery: tuple[Any, int, list[Inbox]]) -> None:
+    frame, label, inboxes = delivery
+    deliver(now_s, frame, label, inboxes)

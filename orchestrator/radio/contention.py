@@ -10,7 +10,7 @@ from random import Random
 from typing import Any, Final
 
 from .airtime import AIFS_S, CW_MIN, SENSE_S, SLOT_S, airtime_s
-from .base import ACCESS, FRAME_ENDS, Inbox, Medium
+from .base import ACCESS, FRAME_ENDS, Inbox, Medium, deliver
 
 QUEUE_FRAMES: Final = 500
 """A radio that holds this many frames drops the next."""
@@ -143,8 +143,5 @@ class Contention(Medium):
             inboxes = [inbox for inbox in inboxes if random() >= loss]
         if self._delay_s:
             self._deliver_later(now_s, frame, label, inboxes)
-            return
-        # As `Any` it stays one tuple for all. Compiled code would otherwise make one for each inbox.
-        arrival: Any = (now_s, frame, label)
-        for inbox in inboxes:
-            inbox.append(arrival)
+        else:
+            deliver(now_s, frame, label, inboxes)
