@@ -4,21 +4,24 @@ import math
 import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
+from itertools import chain
+
+import numpy as np
 
 from ...node.container.clock import Clock
 from ...node.container.life import LATE_S
 from ...node.settings import Role, StationSpec
 from ..experiment.model import Experiment
-from ..radio.prediction import Load, LossPredictor, sector_of
+from ..radio.prediction import Load, LossPredictor, sectors_of
 from ..topology import TICK_S, Topology, ticks_in
 from .air import Air
 from .berths import Berth
 from .fidelity import Fidelity
-from .links import LOSSLESS, Link, Loss
+from .links import Table
 
 LOAD_WINDOW_TICKS = 10
-LOSS_STEP = 0.03
-"""A link's loss is rewritten once the prediction has moved this far. It wanders a little at each tick."""
+LOSS_SLACK_PERCENT = 2
+"""A link's loss is rewritten once the prediction has moved further. It wanders a little at each tick."""
 _USUAL_FRAME_BYTES = 400
 
 
@@ -46,7 +49,7 @@ class Coverage:
             links = self.links_at(tick, dict(aboard), clock.now())
             if stop.wait(clock.wait_for(tick * TICK_S)):
                 return
-            self._air.links.set(links)
+            self._air.links.set(links, LOSS_SLACK_PERCENT)
             behind_s = clock.now() - tick * TICK_S
             # Ticks that are already over are skipped, and count as late.
             passed = 1 + math.floor(max(behind_s - TICK_S, 0) / TICK_S)
@@ -54,26 +57,21 @@ class Coverage:
             fidelity.late_topology += passed if behind_s > LATE_S else 0
             tick += passed
 
-    def links_at(self, tick: int, aboard: Mapping[int, Berth], now_s: float) -> dict[Link, Loss]:
+    def links_at(self, tick: int, aboard: Mapping[int, Berth], now_s: float) -> Table:
         """`aboard` has the container of each station that has one."""
         stations, xy_m, hearers = self._topology.at(tick)
-        listeners = {station: berth.port for station, berth in aboard.items() if berth.listens}
-        senders = {station: aboard[station].port for station in hearers.keys() & aboard.keys()}
+        berths = [aboard.get(station) for station in stations]
+        ports = np.array([berth.port if berth else 0 for berth in berths], int)
+        listens = np.array([bool(berth and berth.listens) for berth in berths], bool)
+        senders = np.repeat(np.arange(len(stations)), [len(others) for others in hearers.values()])
+        receivers = np.searchsorted(stations, np.fromiter(chain.from_iterable(hearers.values()), int))
+        linked = (ports[senders] > 0) & listens[receivers]
+        senders, receivers = senders[linked], receivers[linked]
         if not self._predictor:
-            pairs = ((port, other) for sender, port in senders.items() for other in hearers[sender])
-            return {(port, listeners[other]): LOSSLESS for port, other in pairs if other in listeners}
+            return Table(ports[senders], ports[receivers])
         losses = self._predictor.predict(hearers, self._loads(hearers, aboard, now_s))
-        place_m = dict(zip(stations, xy_m.tolist(), strict=True))
-        present, links = self._air.links.present, {}
-        for sender, port in senders.items():
-            for other, share in zip(hearers[sender], losses[sender], strict=True):
-                if other in listeners:
-                    link, sector = (port, listeners[other]), sector_of(place_m[sender], place_m[other])
-                    loss = present.get(link)
-                    if not loss or loss.sector != sector or abs(loss.percent / 100 - share) >= LOSS_STEP:
-                        loss = Loss(round(share * 100), sector)
-                    links[link] = loss
-        return links
+        percent = np.rint(100 * np.fromiter(chain.from_iterable(losses.values()), float)[linked]).astype(int)
+        return Table(ports[senders], ports[receivers], percent, sectors_of(xy_m[receivers] - xy_m[senders]))
 
     def _loads(
         self, on_air: Mapping[int, object], aboard: Mapping[int, Berth], now_s: float

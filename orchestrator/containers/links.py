@@ -5,45 +5,43 @@ number, which nftables need not look up as it would an interface.
 """
 
 import ctypes
-from collections.abc import Mapping
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ...node.container.radio import GROUP, GROUP_MAC, PORT
 from ..errors import RunError
 from ..radio.prediction import SECTORS
 from .namespaces import Namespace
 
-Link = tuple[int, int]
-"""The sender's port and the receiver's."""
-
 _LOSS_STEPS = 1_000_000
 _DRAW_BITS = 10
+_NO_LINK = -1
 
 
-class Loss(NamedTuple):
-    percent: int
-    sector: int = 0
-    """A frame draws once for each sector. Of its links there, it is lost on all that lose more than drawn."""
+class Table(NamedTuple):
+    """A row for each link. A single number stands for its whole column."""
 
-    @property
-    def mark(self) -> int:
-        return self.percent * SECTORS + self.sector
-
-
-LOSSLESS = Loss(0)
+    sender_ports: ArrayLike = ()
+    receiver_ports: ArrayLike = ()
+    loss_percent: ArrayLike = 0
+    sectors: ArrayLike = 0
+    """A frame makes one draw for each sector, and crosses those links there whose loss is no higher."""
 
 
-def _verdict(loss: Loss) -> str:
-    field, shift = (1 << _DRAW_BITS) - 1, _DRAW_BITS * loss.sector
-    least = round(loss.percent / 100 * (1 << _DRAW_BITS))
+def _verdict(mark: int) -> str:
+    percent, sector = divmod(mark, SECTORS)
+    field, shift = (1 << _DRAW_BITS) - 1, _DRAW_BITS * sector
+    least = round(percent / 100 * (1 << _DRAW_BITS))
     return f"meta priority & {field << shift} >= {least << shift} accept"
 
 
 def _ruleset(common_loss: float) -> str:
     """A frame's draws travel in its priority, which none of the shapers reads."""
-    losses = [Loss(percent, sector) for percent in range(100) for sector in range(SECTORS)]
-    chains = "\n".join(f"chain lose{loss.mark} {{ {_verdict(loss)}; }}" for loss in losses)
-    verdicts = ", ".join(f"{loss.mark} : goto lose{loss.mark}" for loss in losses)
+    marks = range(100 * SECTORS)  # A link that loses all has no verdict, and so meets the policy.
+    chains = "\n".join(f"chain lose{mark} {{ {_verdict(mark)}; }}" for mark in marks)
+    verdicts = ", ".join(f"{mark} : goto lose{mark}" for mark in marks)
     lost = round(common_loss * _LOSS_STEPS)
     common = f"numgen random mod {_LOSS_STEPS} <= {lost - 1} drop" if lost else ""
     # The map holds a mark rather than a verdict, as the kernel walks a whole verdict map at each change.
@@ -77,8 +75,8 @@ class Links:
 
     def __init__(self, namespace: Namespace) -> None:
         self._namespace = namespace
-        self.present: Mapping[Link, Loss] = {}
-        """A link that loses all has no verdict, and so meets the policy."""
+        self._marks = np.full((0, 0), _NO_LINK, np.int16)
+        """By the sender's port and the receiver's."""
         self._nft = nft = ctypes.CDLL("libnftables.so.1")
         nft.nft_ctx_new.restype = ctypes.c_void_p
         nft.nft_ctx_get_error_buffer.restype = ctypes.c_char_p
@@ -89,16 +87,30 @@ class Links:
     def reset(self, common_loss: float) -> None:
         """Cut all links. Those set later lose `common_loss` on top of their own loss."""
         self._run(_ruleset(common_loss))
-        self.present = {}
+        self._marks.fill(_NO_LINK)
 
-    def set(self, wanted: Mapping[Link, Loss]) -> None:
-        """Change to these links in one transaction."""
-        gone = ",".join(f"{a} . {b}" for (a, b), _ in self.present.items() - wanted.items())
-        new = ",".join(f"{a} . {b} : {loss.mark}" for (a, b), loss in wanted.items() - self.present.items())
-        changes = [(verb, elements) for verb, elements in (("delete", gone), ("add", new)) if elements]
+    def set(self, table: Table, slack_percent: int = 0) -> None:
+        """Change to these links in one transaction. A loss that is within the slack stays as it is."""
+        ports = np.array([table.sender_ports, table.receiver_ports], int)
+        before = self._marks
+        if (lacking := ports.max(initial=0) + 1 - len(before)) > 0:
+            before = np.pad(before, (0, lacking), constant_values=_NO_LINK)
+        old, new = before[*ports], np.multiply(table.loss_percent, SECTORS) + table.sectors
+        stays = (old != _NO_LINK) & ((new - old) % SECTORS == 0) & (abs(new - old) <= slack_percent * SECTORS)
+        after = np.full_like(before, _NO_LINK)
+        after[*ports] = np.where(stays, old, new)
+        differs = before != after
+        changes = np.column_stack((np.argwhere(differs), before[differs], after[differs])).tolist()
+        elements = {
+            "delete": [f"{a} . {b}" for a, b, mark, _ in changes if mark != _NO_LINK],
+            "add": [f"{a} . {b} : {mark}" for a, b, _, mark in changes if mark != _NO_LINK],
+        }
         if changes:
-            self._run("\n".join(f"{verb} element bridge air links {{ {each} }}" for verb, each in changes))
-        self.present = wanted
+            lines = (
+                f"{verb} element bridge air links {{ {','.join(e)} }}" for verb, e in elements.items() if e
+            )
+            self._run("\n".join(lines))
+        self._marks = after
 
     def close(self) -> None:
         self._nft.nft_ctx_free(self._context)

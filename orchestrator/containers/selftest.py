@@ -8,7 +8,7 @@ from ...protocol.frames import MAX_FRAME_BYTES
 from ..errors import RunError
 from ..experiment.model import Radio
 from .air import Air
-from .links import LOSSLESS
+from .links import Table
 from .namespaces import Namespace
 
 _PATIENCE_S = 5
@@ -38,7 +38,7 @@ def self_test(air: Air) -> None:
         sender, near, far = (probes.enter_context(closing(Probe(air))) for _ in range(3))
         air.tune(Radio())
         air.shape(near.port, Radio(), dilation=1)
-        air.links.set({(sender.port, near.port): LOSSLESS})
+        air.links.set(Table([sender.port], [near.port]))
         heard, deadline_s = [], time.monotonic() + _PATIENCE_S
         while not heard and time.monotonic() < deadline_s:
             sender.transmitter.send(_ADDRESS, 0, frame)
@@ -48,4 +48,4 @@ def self_test(air: Air) -> None:
             raise RunError("The multicast self-test failed: a frame did not reach a station in range.")
         if far.receiver.receive():
             raise RunError("The multicast self-test failed: a station out of range heard a frame.")
-        air.links.set({})
+        air.links.set(Table())

@@ -52,9 +52,10 @@ class Load(NamedTuple):
     """The mean."""
 
 
-def sector_of(sender_m: Sequence[float], receiver_m: Sequence[float]) -> int:
-    turns = math.atan2(receiver_m[1] - sender_m[1], receiver_m[0] - sender_m[0]) / math.tau
-    return math.floor((turns - _FIRST_EDGE_TURNS) * SECTORS) % SECTORS
+def sectors_of(offsets_m: Array) -> NDArray[np.int64]:
+    """Each row is how far east and north of the sender a receiver is."""
+    turns = np.arctan2(offsets_m[:, 1], offsets_m[:, 0]) / math.tau
+    return np.floor((turns - _FIRST_EDGE_TURNS) * SECTORS).astype(np.int64) % SECTORS
 
 
 class _Rehearsal:

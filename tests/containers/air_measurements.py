@@ -10,7 +10,7 @@ import time
 from contextlib import ExitStack, closing
 
 from v2xlab.orchestrator.containers.air import Air
-from v2xlab.orchestrator.containers.links import Loss
+from v2xlab.orchestrator.containers.links import Table
 from v2xlab.orchestrator.containers.selftest import Probe, self_test
 from v2xlab.orchestrator.experiment.model import Radio
 
@@ -23,7 +23,7 @@ def exchange(air, radio, *, dilation, frames, size_bytes, interval_s, link_loss=
         alice, bob = (probes.enter_context(closing(Probe(air))) for _ in range(2))
         air.tune(radio)
         air.shape(bob.port, radio, dilation)
-        air.links.set({(alice.port, bob.port): Loss(link_loss, sector=2)})
+        air.links.set(Table([alice.port], [bob.port], link_loss, sectors=2))
         sent, heard, start_s = [], [], time.monotonic()
         for number in range(frames):
             if (wait_s := start_s + number * interval_s * dilation - time.monotonic()) > 0:

@@ -19,7 +19,7 @@ from v2xlab.node.container.clock import Clock
 from v2xlab.orchestrator.containers.air import Air, Tap
 from v2xlab.orchestrator.containers.coverage import Coverage
 from v2xlab.orchestrator.containers.fidelity import Fidelity
-from v2xlab.orchestrator.containers.links import LOSSLESS, Loss
+from v2xlab.orchestrator.containers.links import Table
 from v2xlab.orchestrator.containers.selftest import Probe, self_test
 from v2xlab.orchestrator.errors import RunError
 from v2xlab.orchestrator.experiment.loading import load_experiment
@@ -56,12 +56,12 @@ def heard_by(probe):
 
 def test_only_a_linked_station_hears_and_only_in_the_linked_direction(air, probes):
     alice, bob, carol = probes
-    air.links.set({(alice.port, bob.port): LOSSLESS})
+    air.links.set(Table([alice.port], [bob.port]))
     alice.transmitter.send(ADDRESS, 7, b"from alice")
     bob.transmitter.send(ADDRESS, 8, b"from bob, under alice's address")
     assert [heard_by(probe) for probe in probes] == [[], [(7, b"from alice")], []]
 
-    air.links.set({(alice.port, carol.port): LOSSLESS, (alice.port, bob.port): Loss(100)})
+    air.links.set(Table([alice.port] * 2, [carol.port, bob.port], [0, 100]))
     alice.transmitter.send(ADDRESS, 9, b"again")
     assert [heard_by(probe) for probe in probes] == [[], [], [(9, b"again")]]
 
@@ -72,7 +72,7 @@ def test_only_a_linked_station_hears_and_only_in_the_linked_direction(air, probe
 )
 def test_receivers_lose_the_same_frames_only_within_a_sector(air, probes, bobs, carols, both):
     alice, bob, carol = probes
-    air.links.set({(alice.port, bob.port): Loss(30, bobs), (alice.port, carol.port): Loss(60, carols)})
+    air.links.set(Table([alice.port] * 2, [bob.port, carol.port], [30, 60], [bobs, carols]))
     frames, heard = 8000, {bob: set(), carol: set()}
     for number in range(frames):
         alice.transmitter.send(ADDRESS, number, b"beacon")
@@ -83,14 +83,30 @@ def test_receivers_lose_the_same_frames_only_within_a_sector(air, probes, bobs, 
     assert shares == pytest.approx([0.7, 0.4, both], abs=0.03)
 
 
-def test_under_contention_each_link_follows_its_receivers_sector(air, tmp_path):
-    vehicles = {"a": (0, 0), "b": (50, 50), "c": (60, 40), "d": lambda t: (-20, 10 - 30 * t)}
+def test_a_link_is_rewritten_only_when_its_loss_leaves_the_slack_or_its_sector_changes(air):
+    def marks_after(percent, sectors):
+        air.links.set(Table([1, 1, 9], [2, 3, 1], percent, sectors), slack_percent=2)
+        with air.namespace.entered():
+            listing = subprocess.check_output(["nft", "--json", "list", "map", "bridge", "air", "links"])
+        elements = json.loads(listing)["nftables"][1]["map"]["elem"]
+        return [divmod(mark, 3) for _, mark in sorted(elements, key=str)]
+
+    assert marks_after([0, 50, 50], [2, 0, 0]) == [(0, 2), (50, 0), (50, 0)]
+    assert marks_after([2, 47, 50], [2, 0, 1]) == [(0, 2), (47, 0), (50, 1)]
+    assert marks_after([3, 49, 50], [2, 0, 1]) == [(3, 2), (47, 0), (50, 1)]
+
+
+def test_under_contention_links_join_stations_aboard_to_listeners_by_sector(air, tmp_path):
+    vehicles = {"a": (0, 0), "b": (50, 50), "c": (60, 40), "d": lambda t: (-20, 10 - 30 * t), "e": (5, 5)}
     plan = make_plan(load_experiment(write_experiment(tmp_path, vehicles, 4, radio={"model": "contention"})))
-    aboard = {index: SimpleNamespace(port=index + 1, listens=True) for index in range(4)}
+    aboard = {index: SimpleNamespace(port=10 + index, listens=index > 0) for index in range(4)}
     coverage = Coverage(air, plan.experiment, plan.stations)
     for tick, sectors in ((0, [0, 0, 1]), (39, [0, 0, 2])):
-        air.links.set(coverage.links_at(tick, aboard, tick / 10))
-        assert [air.links.present[1, port].sector for port in (2, 3, 4)] == sectors
+        table = coverage.links_at(tick, aboard, tick / 10)
+        assert table.sender_ports.tolist() == [10, 10, 10, 11, 11, 12, 12, 13, 13]
+        assert table.receiver_ports.tolist() == [11, 12, 13, 12, 13, 11, 13, 11, 12]
+        assert table.sectors[:3].tolist() == sectors
+    air.links.set(coverage.links_at(39, {}, 3.9))  # Every container has gone.
 
 
 def test_the_links_follow_a_vehicle_that_drives_past(air, probes, tmp_path):
@@ -117,7 +133,7 @@ def test_the_links_follow_a_vehicle_that_drives_past(air, probes, tmp_path):
 
 def test_both_source_addresses_change_with_each_frame_and_any_address_gets_through(air, probes):
     alice, bob, _ = probes
-    air.links.set({(alice.port, bob.port): LOSSLESS})
+    air.links.set(Table([alice.port], [bob.port]))
     addresses = [ADDRESS, bytes(6), b"\xff" * 6, bytes.fromhex("02000000ffff"), bytes.fromhex("02000000fffe")]
     with bob.namespace.entered():
         wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(0x0800))
@@ -135,7 +151,7 @@ def test_both_source_addresses_change_with_each_frame_and_any_address_gets_throu
 
 def test_a_frame_from_a_late_process_is_dated_back(air, probes):
     alice, bob, _ = probes
-    air.links.set({(alice.port, bob.port): LOSSLESS})
+    air.links.set(Table([alice.port], [bob.port]))
     before_s = time.monotonic()
     alice.transmitter.send(ADDRESS, 1, b"overdue", lag_s=5)
     ((at_s, _, _),) = wait_until(bob.receiver.receive, "the frame had come", patience_s=5)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import still
 
-from v2xlab.orchestrator.radio.prediction import Load, LossPredictor, sector_of
+from v2xlab.orchestrator.radio.prediction import Load, LossPredictor, sectors_of
 
 MOTORWAY = [still.Station(10.0 * n - 500, 4.0 * (n % 4), 10, 509) for n in range(100)]
 SETTINGS = {
@@ -65,10 +65,11 @@ def test_sectors_make_neighbours_lose_the_same_frames_as_often_as_the_medium_doe
             if sender in heard:
                 heard[sender][receiver, number] = 1
     neighbours = np.array([np.isin(range(len(stations)), others) for others in town.hearers.values()])
+    xy_m = np.array([station[:2] for station in stations])
     on_the_medium = by_sectors = 0
     for sender, frames in heard.items():
         delivery = frames.mean(axis=1)
-        sectors = np.array([sector_of(stations[sender], station) for station in stations])
+        sectors = sectors_of(xy_m - xy_m[sender])
         shared_luck = np.minimum.outer(delivery, delivery) - np.outer(delivery, delivery)
         by_sectors += shared_luck[neighbours & (sectors[:, None] == sectors)].sum()
         on_the_medium += np.cov(frames, bias=True)[neighbours].sum()
