@@ -60,8 +60,10 @@ def _stations(collector: Collector, now_s: float) -> dict[int, dict[str, Any]]:
     plan, beacons, misbehavior = collector.plan, collector.beacons, collector.misbehavior
     indices, xy_m = plan.topology.positions(max(ticks_in(now_s) - 1, 0))
     caught, revoked = misbehavior.first_s(by_ra=False), misbehavior.first_s(by_ra=True)
-    second = int(_counted_until_s(collector, now_s) - 0.5)
-    cells = beacons.cells.index(indices, np.full(len(indices), second))
+    # In containers the reports come one by one, so each station has its own last whole second.
+    reported_s = [collector.statuses.get(index, (now_s,))[0] for index in indices.tolist()]
+    seconds = [int(_counted_until_s(collector, until_s) - 0.5) for until_s in reported_s]
+    cells = beacons.cells.index(indices, np.array(seconds, np.int64))
     stations = {}
     for index, (x_m, y_m), heard, lost in zip(
         *(column.tolist() for column in (indices, xy_m, beacons.heard[cells], beacons.lost[cells])),
