@@ -20,6 +20,9 @@ _MOST_EARLY_S: Final = 0.02
 _BURST_FRAMES: Final = 4
 """With the one that is due, about what the shaper's bucket lets through at once."""
 _REPORT_INTERVAL_S: Final = 1.0
+_REPORT_SPREAD_S: Final = 0.8
+_GOLDEN_SHARE: Final = 0.618034
+"""Its multiples spread any run of stations evenly."""
 _LONGEST_NAP_S: Final = 0.25
 _SMALLEST_FRAME_BITS: Final = 2400
 _time_of: Final = itemgetter(0)
@@ -45,6 +48,9 @@ class Life:
 
     Waking costs more than forging. So a flooder that does not listen makes many frames in one stretch, and
     sends a few at a time, early and dated forward.
+
+    All stations take their observations on the second, and each hands them in at a moment of its own. Sending
+    them together would fill the cores once a second, and make frames late on a host that has time to spare.
     """
 
     def __init__(
@@ -65,6 +71,8 @@ class Life:
         self._unsent: deque[tuple[float, Transmission]] = deque()
         self._stepped_s = self._woke_s = self.start_s
         self._report_s = math.floor(self.start_s) + _REPORT_INTERVAL_S
+        self._report_delay_s = spec.index * _GOLDEN_SHARE % 1 * _REPORT_SPREAD_S
+        self._unreported: deque[tuple[float, Batch, Timekeeping]] = deque()
         self._drops_reported = transmitter.drops
         self._early_s = 0.0
         self._nap_s = _LONGEST_NAP_S
@@ -89,12 +97,16 @@ class Life:
         if self._receiver:
             self._listen(self._receiver, clock)
             self._step_until(clock, now_s)
-            return
-        self._send_until(clock, now_s + self._early_s)
-        if not self._unsent:
-            # No further ahead than an order to stop can reach, or frames would be counted and never sent.
-            self._step_until(clock, now_s + min(NOTICE_S / 2 / clock.dilation, _LONGEST_NAP_S), hold=True)
+        else:
             self._send_until(clock, now_s + self._early_s)
+            if not self._unsent:
+                # No further ahead than an order to stop can reach, or frames would be counted and never sent.
+                ahead_s = min(NOTICE_S / 2 / clock.dilation, _LONGEST_NAP_S)
+                self._step_until(clock, now_s + ahead_s, hold=True)
+                self._send_until(clock, now_s + self._early_s)
+        while self._unreported and (self.over or self._unreported[0][0] <= now_s):
+            _, batch, kept = self._unreported.popleft()
+            self._report(batch, kept)
 
     def finish(self) -> tuple[Batch | None, Timekeeping]:
         """A station that was stopped before its journey began has no batch."""
@@ -126,7 +138,8 @@ class Life:
                 self._send_until(clock, step_s)
             if due_s == self._report_s:
                 self._report_s += _REPORT_INTERVAL_S
-                self._report(station.observations(), self._take_timekeeping())
+                hand_in_s = due_s + self._report_delay_s
+                self._unreported.append((hand_in_s, station.observations(), self._take_timekeeping()))
             wake_s = station.wake_s
 
     def _send_until(self, clock: Clock, until_s: float) -> None:

@@ -13,7 +13,6 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -31,6 +30,7 @@ from .errands import Answer, Errands
 from .life import Life, Timekeeping
 from .mailbox import Mailbox, Order, Postcode, Report
 from .radio import INTERFACE, Transmitter
+from .turns import take_turns
 
 Build = Callable[[StationSpec, Trust, Callable[[int], bytes]], Station]
 
@@ -132,12 +132,6 @@ def _drop_capabilities() -> None:
         raise OSError(ctypes.get_errno(), "cannot drop capabilities")
 
 
-def _wait_in_line() -> None:
-    """On waking, let a running station finish its step. Cutting in would leave both with cold caches."""
-    with suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-
-
 def _end_with_the_radio(number: int) -> None:
     """The kernel takes the radio away when the orchestrator's bridge goes, however that came about."""
     while True:
@@ -158,8 +152,8 @@ def main(build: Build) -> None:
     signal.signal(signal.SIGTERM, lambda *_: os._exit(1))
     transmitter = _open_radio()
     _drop_capabilities()
+    take_turns()
     threading.Thread(target=_end_with_the_radio, args=(number,), daemon=True).start()
-    _wait_in_line()
     sys.setswitchinterval(0.001)
     gc.freeze()
     gc.set_threshold(20_000)

@@ -39,6 +39,7 @@ def run_in_containers(job: Job) -> dict[str, Any]:
                     _save(job.pcap, frames)
                 case Message.PROGRESS, (now_s, health), _:
                     job.health.update(health)
+                    job.collector.digest()  # Little and often, or it would keep a core from the stations.
                     job.reached(now_s)
                 case Message.TRUST, _, trust:
                     job.trusted(Trust.from_bytes(trust))

@@ -1,15 +1,19 @@
 """A station's packets, sockets and timing, with no engine and no root."""
 
+import os
+import re
 import socket
 import struct
+import subprocess
+import sys
 import time
 
 import pytest
-from containers.testbed import parked, write_experiment
 from support.street import Street, parsed
 
+from containers.testbed import parked, write_experiment
 from v2xlab.attacker.flooder import Flooder
-from v2xlab.node.container import radio
+from v2xlab.node.container import radio, turns
 from v2xlab.node.container.clock import NOTICE_S, Clock
 from v2xlab.node.container.datagrams import Datagrams
 from v2xlab.node.container.life import Life
@@ -86,3 +90,35 @@ def test_a_flooder_sends_all_that_it_counts_and_at_most_20_ms_early(tmp_path, lo
     assert sent == expected
     assert sum(len(batch.sent) for batch in batches) == len(sent) * SENT_RECORD.size
     assert min(early_s) > -1e-6 and 0.01 < max(early_s) < 0.02 + 1e-6
+
+
+def test_stations_observe_on_the_second_and_report_at_moments_of_their_own(tmp_path, loopback_radio):
+    flooders = {"grid": 3, "beacon_hz": 50}
+    specs = make_plan(load_experiment(write_experiment(tmp_path, parked(2), 2.5, flooders=flooders))).stations
+    (transmitter, air), trust, first_reports_s = loopback_radio, Street().trust, []
+    for spec in specs[2:]:
+        batches, reported_s = [], []
+        life = Life(spec, Flooder(spec, trust), transmitter, 6, lambda batch, _, to=batches: to.append(batch))
+        while not life.over:
+            life.advance(Clock(time.monotonic(), dilation=5), now_s := life.next_s)
+            reported_s += [now_s] * (len(batches) - len(reported_s))
+            air.drain()
+        assert [batch.until_s for batch in batches] == [1, 2]
+        first_reports_s.append(reported_s[0])
+    assert all(1 <= time_s < 2 for time_s in first_reports_s)
+    assert max(sum(0 <= other - time_s < 0.1 for other in first_reports_s) for time_s in first_reports_s) <= 3
+
+
+@pytest.mark.skipif(
+    tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) < (6, 12), reason="slices need Linux 6.12"
+)
+def test_a_stations_threads_get_the_long_slice():
+    program = """
+import threading
+from v2xlab.node.container.turns import take_turns
+take_turns()
+threading.Thread(target=lambda: print(open("/proc/thread-self/sched").read())).start()
+"""
+    report = subprocess.check_output([sys.executable, "-c", program], text=True)
+    fields = dict(re.findall(r"^(\S+) +: +(\d+)$", report, re.MULTILINE))
+    assert (int(fields["policy"]), int(fields["se.slice"])) == (os.SCHED_BATCH, turns.SLICE_NS)
