@@ -95,7 +95,7 @@ class Links:
         before = self._marks
         if (lacking := ports.max(initial=0) + 1 - len(before)) > 0:
             before = np.pad(before, (0, lacking), constant_values=_NO_LINK)
-        old, new = before[*ports], np.multiply(table.loss_percent, SECTORS) + table.sectors
+        old, new = before[*ports], np.array(table.loss_percent, int) * SECTORS + np.array(table.sectors, int)
         stays = (old != _NO_LINK) & ((new - old) % SECTORS == 0) & (abs(new - old) <= slack_percent * SECTORS)
         after = np.full_like(before, _NO_LINK)
         after[*ports] = np.where(stays, old, new)
