@@ -255,7 +255,7 @@ class Obu:
         for digest in [frame.digest for frame in frames]:
             del held[digest]
         records: list[bytes] = []
-        for label, pcid, beacon in zip(labels, pcids, self._beacons):  # noqa: B905
+        for label, pcid, beacon in zip(labels, pcids, self._beacons):  # noqa: B905 (strict is not compiled)
             outcome = beacon.outcome
             if outcome == PENDING and beacon.deadline_s < now_s:
                 outcome = _EXPIRED
