@@ -14,6 +14,9 @@ from types import SimpleNamespace
 
 import pytest
 import redis
+from support.tools import ROOT, need, unavailable
+
+import v2xlab
 from containers.testbed import (
     ON_AN_ENGINE,
     Program,
@@ -23,9 +26,6 @@ from containers.testbed import (
     wait_until,
     write_experiment,
 )
-from support.tools import ROOT, need, unavailable
-
-import v2xlab
 
 pytestmark = ON_AN_ENGINE
 USER = 1234

@@ -8,6 +8,9 @@ from collections import Counter
 from types import SimpleNamespace
 
 import pytest
+from support.tools import ROOT
+
+import v2xlab
 from containers.testbed import (
     ON_AN_ENGINE,
     V2XLAB,
@@ -18,9 +21,6 @@ from containers.testbed import (
     wait_until,
     write_experiment,
 )
-from support.tools import ROOT
-
-import v2xlab
 from v2xlab.orchestrator.containers import engine
 from v2xlab.orchestrator.plan import make_plan
 

@@ -14,9 +14,9 @@ from pathlib import Path
 import pytest
 import redis
 import yaml
-from containers.testbed import V2XLAB, parked, wait_until, write_experiment
 from support.tools import ROOT, need
 
+from containers.testbed import V2XLAB, parked, wait_until, write_experiment
 from v2xlab.node.container.clock import Clock
 from v2xlab.node.container.life import Timekeeping
 from v2xlab.node.container.mailbox import Mailbox, Order, Postcode, Report
