@@ -21,7 +21,7 @@ _NO_LINK = -1
 
 
 class Table(NamedTuple):
-    """A row for each link. A single number stands for its whole column."""
+    """A row for each link. The loss or the sector may be one number for all."""
 
     sender_ports: ArrayLike = ()
     receiver_ports: ArrayLike = ()
