@@ -1,6 +1,7 @@
 """A sweep from start to end: find what is not yet done, run it, and write the tables and plots."""
 
 import io
+import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from difflib import get_close_matches
@@ -111,14 +112,26 @@ def _plan(sweep: Sweep, points: Sequence[Point], fingerprints: Fingerprints) -> 
     stored = [StoredPoint(study=p.study, case=p.case, settings=p.settings, runs=[]) for p in points]
     settings = [plain_settings(point.experiment) for point in points]
     tasks: dict[str, Task] = {}
-    # Seed by seed: a setting that fails shows early, and the time left is judged from a fair mix.
+    # Seed by seed, so that a setting that fails shows early.
     for seed in sweep.seeds:
-        for point, values in zip(stored, settings, strict=True):
-            seeded = values | {"seed": seed}
+        for index in _spread(len(points)):
+            seeded = settings[index] | {"seed": seed}
             key = fingerprints.of_run(seeded)
             tasks.setdefault(key, Task(key, seeded, fingerprints.code))
-            point.runs.append(key)
+            stored[index].runs.append(key)
     return Record(name=sweep.name, seeds=sweep.seeds, studies=studies, points=stored), list(tasks.values())
+
+
+def _spread(count: int) -> list[int]:
+    """The numbers below `count`, in an order whose every beginning samples them evenly.
+
+    Neighbouring settings cost about the same, and the time left is judged from the runs that have ended.
+    A stride near the golden section spreads best, and one prime to `count` falls into step with no axis.
+    """
+    stride = round(0.618 * count)
+    while math.gcd(stride, count) > 1:
+        stride += 1
+    return [step * stride % count for step in range(count)]
 
 
 def _on_cluster(

@@ -12,6 +12,7 @@ from v2xlab.orchestrator.experiment.loading import load_experiment
 from v2xlab.orchestrator.run import run_experiment
 from v2xlab.orchestrator.sweep import running
 from v2xlab.orchestrator.sweep.definition import load_sweep
+from v2xlab.orchestrator.sweep.execution import Failure
 from v2xlab.orchestrator.sweep.running import run_sweep
 
 
@@ -107,6 +108,24 @@ def test_it_goes_on_past_an_error_and_a_crash_and_runs_equal_settings_once(desk)
     assert expiry["raises"]["mean"] is None
     assert len(json.loads((desk.out / "sweep.json").read_text())["failures"]) == 2
     assert (desk.out / "plots/main.beacons.expired_ratio.pdf").exists()
+
+
+def test_the_first_runs_are_a_fair_sample_from_which_to_judge_the_time_left(desk, monkeypatch):
+    costs = []
+
+    def note_only(tasks, _jobs):
+        for task in tasks:
+            costs.append(task.settings["duration_s"] * task.settings["flooders"]["beacon_hz"])
+            yield task, Failure("not run")
+
+    monkeypatch.setattr(running, "run_locally", note_only)
+    axes = {"duration_s": list(range(1, 28)), "flooders.beacon_hz": [100, 300]}
+    desk.write("sweep.yaml", json.dumps({"base": "base.yaml", "seeds": 1, "axes": axes}))
+    with pytest.raises(RunError):
+        run_sweep(load_sweep(desk.sweep), desk.out)
+    assert sorted(costs) == sorted(seconds * hz for seconds in range(1, 28) for hz in (100, 300))
+    for ended in range(8, 55):
+        assert sum(costs[:ended]) / ended == pytest.approx(14 * 200, rel=0.2)
 
 
 def test_a_trace_edited_during_a_run_is_not_cached_under_its_old_content(desk):
