@@ -28,6 +28,9 @@ class Layout(NamedTuple):
     stations: list[int]
     xy_m: NDArray[np.float64]
     hearers: dict[int, list[int]]
+    senders: NDArray[np.int64]
+    receivers: NDArray[np.int64]
+    """The two ends of every link, as places in `stations`, in the order of `hearers`."""
 
 
 class Ragged:
@@ -83,14 +86,14 @@ class Topology:
             cells = self.ticks.index(stations, np.full(len(stations), tick))
             self._audience[cells] = np.bincount(senders, self.measured[cells][receivers], len(stations))
             self._counted[tick] = True
-        order = np.sort(senders * len(stations) + receivers)
-        flat = stations[order % max(len(stations), 1)].tolist()
+        senders, receivers = np.divmod(np.sort(senders * len(stations) + receivers), max(len(stations), 1))
+        flat = stations[receivers].tolist()
         ends = np.cumsum(np.bincount(senders, minlength=len(stations))).tolist()
         indices = stations.tolist()
         hearers = {
             index: flat[start:end] for index, start, end in zip(indices, [0, *ends], ends, strict=False)
         }
-        return Layout(indices, xy_m, hearers)
+        return Layout(indices, xy_m, hearers, senders, receivers)
 
     def positions(self, tick: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """The stations on the air, and where they are."""

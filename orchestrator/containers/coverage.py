@@ -4,7 +4,6 @@ import math
 import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -59,19 +58,17 @@ class Coverage:
 
     def links_at(self, tick: int, aboard: Mapping[int, Berth], now_s: float) -> Table:
         """`aboard` has the container of each station that has one."""
-        stations, xy_m, hearers = self._topology.at(tick)
-        berths = [aboard.get(station) for station in stations]
+        layout = self._topology.at(tick)
+        berths = [aboard.get(station) for station in layout.stations]
         ports = np.array([berth.port if berth else 0 for berth in berths], int)
         listens = np.array([bool(berth and berth.listens) for berth in berths], bool)
-        senders = np.repeat(np.arange(len(stations)), [len(others) for others in hearers.values()])
-        receivers = np.searchsorted(stations, np.fromiter(chain.from_iterable(hearers.values()), int))
-        linked = (ports[senders] > 0) & listens[receivers]
-        senders, receivers = senders[linked], receivers[linked]
+        linked = (ports[layout.senders] > 0) & listens[layout.receivers]
+        senders, receivers = layout.senders[linked], layout.receivers[linked]
         if not self._predictor:
             return Table(ports[senders], ports[receivers])
-        losses = self._predictor.predict(hearers, self._loads(hearers, aboard, now_s))
-        percent = np.rint(100 * np.fromiter(chain.from_iterable(losses.values()), float)[linked]).astype(int)
-        return Table(ports[senders], ports[receivers], percent, sectors_of(xy_m[receivers] - xy_m[senders]))
+        losses = self._predictor.predict(layout, self._loads(layout.hearers, aboard, now_s))
+        sectors = sectors_of(layout.xy_m[receivers] - layout.xy_m[senders])
+        return Table(ports[senders], ports[receivers], np.rint(100 * losses[linked]).astype(int), sectors)
 
     def _loads(
         self, on_air: Mapping[int, object], aboard: Mapping[int, Berth], now_s: float

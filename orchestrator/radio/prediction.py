@@ -8,7 +8,6 @@ each call rehearses a few frames of the present load on the real medium.
 import math
 from collections.abc import Mapping, Sequence
 from heapq import heapify, heapreplace
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 
 from ...node.settings import random_stream
 from ..experiment.model import Radio
+from ..topology import Layout
 from .airtime import AIFS_S, CW_MIN, SENSE_S, SLOT_S, airtime_s
 from .base import Inbox
 from .contention import Contention
@@ -136,23 +136,18 @@ class LossPredictor:
         self._offered = np.zeros((4, len(_EXPOSURES)))
         self._heard = np.zeros(4)
 
-    def predict(self, hearers: Hearers, loads: Mapping[int, Load]) -> dict[int, list[float]]:
-        """The loss from each sender to each of `hearers[sender]`, in that order, apart from `radio.loss`.
+    def predict(self, layout: Layout, loads: Mapping[int, Load]) -> Array:
+        """The loss on each of the layout's links, apart from `radio.loss`.
 
         It includes frames that a saturated sender never gets on the air. A station without a load is silent.
         """
+        hearers, sender, receiver = layout.hearers, layout.senders, layout.receivers
         loads = {station: loads[station] for station in hearers if station in loads}
         loads = {station: load for station, load in loads.items() if load.frames_hz > 0}
         if not loads:
-            return {station: [0.0] * len(others) for station, others in hearers.items()}
+            return np.zeros(len(sender))
 
-        count = len(hearers)
-        row_of = np.zeros(max(hearers) + 1, int)
-        row_of[list(hearers)] = np.arange(count)
-        degrees = [len(others) for others in hearers.values()]
-        sender = np.repeat(np.arange(count), degrees)
-        receiver = row_of[np.fromiter(chain.from_iterable(hearers.values()), int)]
-        in_range = np.zeros((count, count))
+        in_range = np.zeros((len(hearers), len(hearers)))
         in_range[sender, receiver] = 1
         rows = [loads.get(station, Load(0, 0)) for station in hearers]
         frames_hz = np.array([load.frames_hz for load in rows], float)
@@ -172,11 +167,7 @@ class LossPredictor:
         self._offered = kept * self._offered + offered
         self._heard = kept * self._heard + heard.ravel()
 
-        losses = (-np.expm1(-self._severities()[kind] * exposure)).tolist()
-        ends = np.cumsum(degrees).tolist()
-        return {
-            station: losses[end - n : end] for station, end, n in zip(hearers, ends, degrees, strict=True)
-        }
+        return -np.expm1(-self._severities()[kind] * exposure)
 
     def _severities(self) -> Array:
         """For each kind of link, the severity at which as many frames arrive as did in the rehearsal."""

@@ -8,6 +8,7 @@ import pytest
 import still
 
 from v2xlab.orchestrator.radio.prediction import Load, LossPredictor, sectors_of
+from v2xlab.orchestrator.topology import Layout
 
 MOTORWAY = [still.Station(10.0 * n - 500, 4.0 * (n % 4), 10, 509) for n in range(100)]
 SETTINGS = {
@@ -22,6 +23,15 @@ SETTINGS = {
 
 def loads_of(stations):
     return {index: Load(station.frames_hz, station.size_bytes) for index, station in enumerate(stations)}
+
+
+def predict(predictor, hearers, loads):
+    """The losses by sender, in the order of its hearers."""
+    place = {station: n for n, station in enumerate(hearers)}
+    links = [(place[sender], place[other]) for sender, others in hearers.items() for other in others]
+    senders, receivers = np.array(links, int).reshape(-1, 2).T
+    losses = predictor.predict(Layout(list(hearers), None, hearers, senders, receivers), loads)
+    return {station: losses[senders == n].tolist() for station, n in place.items()}
 
 
 def predicted_delivery(town, stations, predictions, receivers, flood):
@@ -42,7 +52,7 @@ def test_predicted_delivery_is_the_mediums_overall_and_in_the_busy_centre(air, n
     stations, bitrate_mbps = SETTINGS[name]
     town, predictor = air(stations, bitrate_mbps=bitrate_mbps), LossPredictor(bitrate_mbps, 1, timing)
     sent = town.carry(stations, 5, timing)
-    predictions = [predictor.predict(town.hearers, loads_of(stations)) for _ in range(100)][::10]
+    predictions = [predict(predictor, town.hearers, loads_of(stations)) for _ in range(100)][::10]
     vehicles = {index for index, station in enumerate(stations) if not station.floods}
     central = {index for index in vehicles if max(map(abs, stations[index][:2])) <= 250}
     for flood in {station.floods for station in stations}:
@@ -80,16 +90,16 @@ def test_the_first_call_after_a_flood_starts_already_knows_of_it(air):
     stations, _ = SETTINGS["the paper's flood"]
     town, predictor = air(stations), LossPredictor(6, seed=1)
     for _ in range(20):
-        predictor.predict(town.hearers, loads_of(stations[:90]))
-    predicted = [predictor.predict(town.hearers, loads_of(stations))]
+        predict(predictor, town.hearers, loads_of(stations[:90]))
+    predicted = [predict(predictor, town.hearers, loads_of(stations))]
     actual = town.delivery(stations, town.carry(stations, 3, "poisson"), range(90), flood=False)
     assert predicted_delivery(town, stations, predicted, range(90), False) == pytest.approx(actual, abs=0.06)
 
 
 def test_a_link_suffers_from_what_its_receiver_hears_and_its_sender_does_not():
     hearers = {7: [40], 40: [7, 3], 3: [40]}
-    losses = LossPredictor(6, seed=1).predict(
-        hearers, {7: Load(10, 304), 40: Load(10, 304), 3: Load(250, 304)}
+    losses = predict(
+        LossPredictor(6, seed=1), hearers, {7: Load(10, 304), 40: Load(10, 304), 3: Load(250, 304)}
     )
     assert losses[7] == pytest.approx([250 * 2 * 504e-6], abs=0.08)
     assert max(losses[40]) < 0.02
@@ -97,16 +107,16 @@ def test_a_link_suffers_from_what_its_receiver_hears_and_its_sender_does_not():
 
 def test_a_sender_beyond_the_channels_capacity_loses_the_excess():
     predictor = LossPredictor(6, seed=1)
-    losses = [predictor.predict({0: [1], 1: [0]}, {0: Load(3000, 509)}) for _ in range(20)][-1]
+    losses = [predict(predictor, {0: [1], 1: [0]}, {0: Load(3000, 509)}) for _ in range(20)][-1]
     assert losses[0] == pytest.approx([1 - 1 / (3000 * (776 + 58 + 97.5) / 1e6)], abs=0.02)
 
 
 def test_stations_may_be_silent_alone_new_or_gone():
     predictor, beacons = LossPredictor(6, seed=1), Load(10, 304)
-    assert predictor.predict({}, {}) == {}
-    assert predictor.predict({1: [2], 2: [1]}, {1: Load(0, 0), 9: beacons}) == {1: [0], 2: [0]}
-    assert predictor.predict({1: []}, {1: beacons}) == {1: []}
-    losses = predictor.predict({5: [6], 6: [5], 8: []}, {1: beacons, 5: beacons})
+    assert predict(predictor, {}, {}) == {}
+    assert predict(predictor, {1: [2], 2: [1]}, {1: Load(0, 0), 9: beacons}) == {1: [0], 2: [0]}
+    assert predict(predictor, {1: []}, {1: beacons}) == {1: []}
+    losses = predict(predictor, {5: [6], 6: [5], 8: []}, {1: beacons, 5: beacons})
     assert losses[8] == []
     assert losses[5] == [0]
     assert math.isfinite(losses[6][0])
