@@ -23,7 +23,7 @@ _HOT = {
     "node": "expiry obu outbox plugins reception scheme station track vehicle wallet",
     "node.container": "clock datagrams life radio",
     "node.schemes": "baselines tesla",
-    "node.schemes.facilitated": "algorithms misbehavior queues state",
+    "node.schemes.facilitated": "algorithms announcing misbehavior queues state",
     "node.schemes.adaptive": "lanes ranking scheme",
     "attacker": "flooder forge insiders",
     "orchestrator": "schedule",

@@ -6,16 +6,15 @@ from collections.abc import Sequence
 from typing import Final, cast
 
 from ....protocol.drops import Drop
-from ....protocol.frames import CoopVerifier, Frame, Kind, new_tuple
+from ....protocol.frames import CoopVerifier, Frame, new_tuple
 from ....protocol.timebase import SLOT_S, slot_of
-from ...expiry import forget_before
 from ...native import mypyc_attr
 from ...observations import PENDING, Method
 from ...obu import Obu
 from ...reception import Reception
-from ...scheme import EventPlan, Scheme, Shape
+from ...scheme import Shape
 from ...settings import SchemeSettings
-from .misbehavior import Detector
+from .announcing import Announcing
 from .queues import ReceptionQueue
 from .state import (
     IN_CHECK,
@@ -27,8 +26,6 @@ from .state import (
     Neighbour,
 )
 
-MAX_FACILITATORS: Final = 4_096
-
 _SIG: Final = Method.SIG
 _SELF: Final = Method.SELF
 _COOP: Final = Method.COOP
@@ -36,16 +33,13 @@ _BAD_SIGNATURE: Final = Drop.BAD_SIGNATURE
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
-class Facilitated(Scheme):
+class Facilitated(Announcing):
     def __init__(self, obu: Obu) -> None:
         super().__init__(obu)
         self.held = cast(dict[bytes, Beacon], obu.held)
         self.discovered: dict[bytes, Neighbour] = {}
         self.queue_recv = ReceptionQueue(obu.rng, obu.settings.ratio_d)
         self.queue_check: deque[Beacon] = deque()
-        self.detector = Detector(obu)
-        self.facilitators: dict[bytes, float] = {}
-        """Digests of announced events, each with the time until which it is awaited."""
         self._full_shape = self.full_shape(obu.settings)
         self._uses_key_chain = obu.settings.key_chain
         self._cross_checks = obu.settings.cross_check
@@ -327,37 +321,6 @@ class Facilitated(Scheme):
             beacon.queue = IN_CHECK
             self.queue_check.append(beacon)
 
-    # Event-driven messages.
-
-    def await_events(self, now_s: float, carrier: Frame) -> None:
-        for digest in carrier.event_facilitators:
-            if len(self.facilitators) < MAX_FACILITATORS:
-                self.facilitators[digest] = now_s + self.obu.event_lifetime_s
-
-    def receive_event(self, now_s: float, event: Reception) -> None:
-        if event.frame.digest in self.facilitators:
-            self.queue_event(now_s, event)
-        else:
-            self.obu.drop(now_s, event, Drop.UNANNOUNCED)
-
-    def queue_event(self, now_s: float, event: Reception) -> None:
-        if event.frame.kind is not Kind.EVIDENCE or self.detector.is_news(event):
-            self.events.append(event)
-        else:
-            self.obu.drop(now_s, event, Drop.DUPLICATE)
-
-    def event_checked(self, now_s: float, event: Reception, valid: bool) -> None:
-        # An announcement buys one check: further copies of a bad message must not get more.
-        self.facilitators.pop(event.frame.digest, None)
-        if valid and event.frame.kind is Kind.EVIDENCE:
-            self.detector.weigh(now_s, event)
-        else:
-            super().event_checked(now_s, event, valid)
-
-    def event_plan(self) -> EventPlan:
-        beta1, beta2 = self.settings.beta1, self.settings.beta2
-        return EventPlan(announcements=beta1, bursts=beta1, burst_copies=beta2)
-
     # Sending and housekeeping.
 
     @classmethod
@@ -371,13 +334,12 @@ class Facilitated(Scheme):
         return [verifier_of(beacon) for beacon in self._verified[:places]]
 
     def tick(self, now_s: float) -> None:
+        super().tick(now_s)
         self.queue_recv.tick(now_s)
-        self.detector.tick(now_s)
         alive = [beacon for beacon in self._verified if beacon.deadline_s >= now_s]
         self._verified = sorted(alive, key=_age)[: self.settings.alpha]
         while self.queue_check and self.queue_check[0].deadline_s < now_s:
             self.queue_check.popleft()
-        forget_before(self.facilitators, now_s)
         if now_s >= self._turn_keys_s:
             # Two generations keep each key for at least a lifetime, at no cost for each flood frame.
             self._turn_keys_s = now_s + self.obu.beacon_lifetime_s
