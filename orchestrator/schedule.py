@@ -5,7 +5,7 @@ inbox until then, and neither a reception nor a signature check is ever an event
 """
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, KeysView
 from typing import Final
 
 from ..attacker.flooder import Flooder
@@ -57,8 +57,8 @@ class Schedule:
         self._deaf: dict[int, Vehicle | Flooder] = {}
 
     @property
-    def present(self) -> list[int]:
-        return list(self._seats)
+    def present(self) -> KeysView[int]:
+        return self._seats.keys()
 
     def add(self, station: Vehicle | Flooder) -> None:
         spec = station.spec

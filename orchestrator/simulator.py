@@ -61,7 +61,7 @@ class _Simulator:
                 job.reached(now_s)
             if (tick + 1) % COLLECT_GARBAGE_TICKS == 0:
                 gc.collect()
-        for index in self._schedule.present:
+        for index in list(self._schedule.present):
             self._finish(now_s, index)
         job.reached(now_s if job.stop.is_set() else plan.duration_s)
 
