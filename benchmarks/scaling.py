@@ -1,7 +1,7 @@
 """How CPU time and memory grow with ten times the duration, and with ten times the vehicles.
 
 duration  The experiment as it is, against its first tenth. This also gives wall time to simulated time.
-vehicles  Its stations, standing where they start, against ten copies of them in a block of five by two.
+vehicles  Its traffic and flooders, against ten copies of them in a block of five by two.
 """
 
 import argparse
@@ -10,8 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-import still
 from measuring import Cost, measure_in_turns
+from synthetic import tiled
 
 from v2xlab.orchestrator.errors import InputError
 from v2xlab.orchestrator.experiment.loading import load_experiment, with_overrides
@@ -54,18 +54,11 @@ def by_duration(experiment: Experiment) -> None:
 
 
 def by_vehicles(experiment: Experiment, duration_s: float) -> None:
-    one, side_m = still.stations_of(experiment), experiment.mobility.beacon_region_m
-    ten = [
-        station._replace(x_m=station.x_m + side_m * (column - 2), y_m=station.y_m + side_m * (row - 0.5))
-        for column in range(5)
-        for row in range(2)
-        for station in one
-    ]
     with tempfile.TemporaryDirectory() as folder:
-        small, large = measured_in_turn(
-            *(still.parked(experiment, s, duration_s, Path(folder, f"{len(s)}.csv")) for s in (one, ten))
-        )
-    compare({f"{len(one)} stations": small, f"{len(ten)} stations": large})
+        one = tiled(experiment, 1, 1, duration_s, Path(folder, "one.csv"))
+        ten = tiled(experiment, 5, 2, duration_s, Path(folder, "ten.csv"))
+        names = [f"{len(make_plan(each).stations)} stations" for each in (one, ten)]
+        compare(dict(zip(names, measured_in_turn(one, ten), strict=True)))
 
 
 def main() -> None:

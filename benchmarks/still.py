@@ -1,12 +1,13 @@
-"""Stations that stand still, which is all that the ns-3 peer can take, and is easy to multiply."""
+"""Stations that stand still, which is all that the ns-3 peer can take."""
 
 import random
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from synthetic import with_traffic
+
 from v2xlab.node.settings import Role
-from v2xlab.orchestrator.experiment.loading import load_experiment, with_overrides
 from v2xlab.orchestrator.experiment.model import Experiment
 from v2xlab.orchestrator.plan import make_plan
 
@@ -52,17 +53,10 @@ def stations_of(experiment: Experiment) -> list[Station]:
 def parked(like: str | Experiment, stations: Sequence[Station], duration_s: float, trace: Path) -> Experiment:
     """The experiment with these stations in place of its own, and every vehicle measured."""
     vehicles = [station for station in stations if not station.floods]
-    rows = (
-        f"{second},v{n},{vehicle.x_m},{vehicle.y_m}\n"
+    samples = [
+        (second, n, vehicle.x_m, vehicle.y_m)
         for second in range(int(duration_s) + 2)
         for n, vehicle in enumerate(vehicles)
-    )
-    trace.write_text("time,id,x,y\n" + "".join(rows))
-    side_m = 2 * max(max(abs(station.x_m), abs(station.y_m)) for station in vehicles) + 1
-    mobility = {"trace": str(trace), "penetration": 1, "centre": [0, 0], "coordinates": "metres"}
-    changes = {
-        "duration_s": duration_s,
-        "mobility": mobility | {"beacon_region_m": side_m, "result_region_m": side_m},
-        "flooders.positions": [[station.x_m, station.y_m] for station in stations if station.floods],
-    }
-    return load_experiment(like, changes) if isinstance(like, str) else with_overrides(like, changes)
+    ]
+    flooders_m = [(station.x_m, station.y_m) for station in stations if station.floods]
+    return with_traffic(like, samples, flooders_m, duration_s, trace)
