@@ -101,7 +101,8 @@ def watched_run(project, flood):
     if os.geteuid():
         unavailable("capturing on the control network needs root")
     seen = SimpleNamespace(capture=project.folder / "control.pcap")
-    with project.up(flood.relative_to(project.folder), "--pcap") as up:
+    # The automatic dilation cannot foresee the load of all this watching. The run of `fcfs` tests it.
+    with project.up(flood.relative_to(project.folder), "--pcap --set containers.dilation=3") as up:
         run, control = up.run_id(), project.client.networks.get(f"{project.name}_control")
         capture = ["tcpdump", "-i", f"br-{control.id[:12]}", "-Z", "root", "-s", "128", "-w", seen.capture]
         with Program(capture, project.folder / "tcpdump.log") as tcpdump:
