@@ -15,9 +15,11 @@ demo: .venv/installed
 	@$(BIN)/v2xlab report $(DEMO)/fcfs $(DEMO)/facilitated --out $(DEMO)/comparison
 
 # Container tests keep real time, so they run alone, after the rest.
+# AWAIT_CONTAINERS is a command to run first, for a caller that is still building their images.
 test: .venv/installed-dev
 	-$(BIN)/python setup.py compile
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not containers"
+	$(AWAIT_CONTAINERS)
 	$(BIN)/pytest -m containers
 
 lint: .venv/installed-dev
