@@ -19,7 +19,9 @@ COPY compiled.py setup.py /source/
 COPY protocol /source/protocol
 COPY node /source/node
 COPY attacker /source/attacker
-COPY orchestrator/__init__.py orchestrator/schedule.py /source/orchestrator/
+COPY orchestrator/__init__.py /source/orchestrator/
+COPY orchestrator/runtimes/__init__.py /source/orchestrator/runtimes/
+COPY orchestrator/runtimes/simulator /source/orchestrator/runtimes/simulator
 COPY orchestrator/radio /source/orchestrator/radio
 RUN /opt/venv/bin/python /source/setup.py compile || mkdir -p /source/_compiled
 

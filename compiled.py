@@ -26,7 +26,7 @@ _HOT = {
     "node.schemes.facilitated": "algorithms announcing misbehavior queues state",
     "node.schemes.adaptive": "lanes ranking scheme",
     "attacker": "flooder forge insiders",
-    "orchestrator": "schedule",
+    "orchestrator.runtimes.simulator": "schedule",
     "orchestrator.radio": "airtime base contention disc",
 }
 HOT_MODULES = tuple(f"{package}.{name}" for package, names in _HOT.items() for name in names.split())
@@ -34,7 +34,13 @@ HOT_MODULES = tuple(f"{package}.{name}" for package, names in _HOT.items() for n
 
 def source_stamp() -> str:
     """Covers the modules that the hot ones import too, since their constants are compiled in."""
-    patterns = ("protocol/*", "node/**/*", "attacker/*", "orchestrator/radio/*", "orchestrator/schedule")
+    patterns = (
+        "protocol/*",
+        "node/**/*",
+        "attacker/*",
+        "orchestrator/radio/*",
+        "orchestrator/runtimes/simulator/schedule",
+    )
     paths = [path for pattern in patterns for path in ROOT.glob(f"{pattern}.py") if path.name[0] != "."]
     digest = hashlib.sha256(repr((HOT_MODULES, EXTENSION_SUFFIXES[0])).encode())
     for path in sorted(paths):

@@ -31,7 +31,7 @@ services:
         PYTHON_IMAGE: ${V2XLAB_PYTHON_IMAGE:-python:3.11.14-slim-bookworm}
     # At each `up`, so that the image is never out of date. It takes seconds once the libraries are cached.
     pull_policy: build
-    entrypoint: [python, -m, v2xlab.orchestrator.containers.compose]
+    entrypoint: [python, -m, v2xlab.orchestrator.runtimes.containers.compose]
     command: ${V2XLAB_ARGS:-}
     environment:
       EXPERIMENT: ${EXPERIMENT:-flood}

@@ -58,6 +58,9 @@ class Flooder:
                     sent.append(Transmission(data, truth, address))
         return sent
 
+    def sense(self, now_s: float, busy_s: float) -> None:
+        """A flooder does not care how busy the channel is."""
+
     def observations(self) -> Batch:
         batch = Batch(self.spec.index, self._now_s, sent=bytes(self._sent))
         self._sent.clear()

@@ -16,7 +16,7 @@ from measuring import measure
 
 from v2xlab.orchestrator.errors import InputError
 from v2xlab.orchestrator.experiment.loading import load_experiment, with_overrides
-from v2xlab.orchestrator.experiment.model import Radio
+from v2xlab.orchestrator.experiment.radio import Radio
 
 
 def main() -> None:

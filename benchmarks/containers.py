@@ -10,10 +10,10 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from v2xlab.orchestrator.containers import dilation, engine, images
 from v2xlab.orchestrator.experiment.loading import load_experiment
 from v2xlab.orchestrator.plan import make_plan
 from v2xlab.orchestrator.run import run_experiment
+from v2xlab.orchestrator.runtimes.containers import dilation, engine, images
 
 FIGURES = (
     ("beacons", "received"),

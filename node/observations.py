@@ -19,8 +19,8 @@ class Method(IntEnum):
 
 PENDING: Final = 0
 
-BEACON_RECORD: Final = Struct("<I8sddB8s")
-"""Label, pseudonym, received_s, decided_s, outcome, and the pseudonym on whose word it was accepted."""
+BEACON_RECORD: Final = Struct("<I8sddB8sd")
+"""Label, pseudonym, received_s, decided_s, outcome, on whose word it was accepted, generated_s."""
 EVENT_RECORD: Final = Struct("<IB8sdddB")
 """Label, kind, the digest's first bytes, generated_s, received_s, decided_s, outcome."""
 SENT_RECORD: Final = Struct("<dHBB")

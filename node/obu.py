@@ -13,7 +13,7 @@ from .expiry import forget_before
 from .observations import BEACON_RECORD, EVENT_RECORD, PENDING, Method
 from .reception import NOBODY, Reception
 from .scheme import Scheme
-from .settings import StationSpec
+from .settings import IDEAL, StationSpec
 from .station import Arrival
 
 MAX_HELD: Final = 65_536
@@ -34,7 +34,8 @@ class Obu:
     def __init__(self, spec: StationSpec, trust: Trust, make_scheme: Callable[["Obu"], Scheme]) -> None:
         self.settings = spec.scheme
         self.rng = spec.stream("scheme")
-        self.tau_s = spec.obu.tau_ms / 1000
+        free = spec.scheme.name == IDEAL
+        self.tau_s = 0.0 if free else spec.obu.tau_ms / 1000
         self.beacon_lifetime_s = spec.obu.beacon_lifetime_s
         self.event_lifetime_s = spec.events.lifetime_s
         self.clock_tolerance_s = spec.obu.clock_tolerance_ms / 1000
@@ -52,7 +53,7 @@ class Obu:
         self.busy_discovered_s = self.busy_strangers_s = self.busy_events_s = 0.0
 
         self._trust = trust
-        self._certificate_s = spec.obu.certificate_tau_ms / 1000
+        self._certificate_s = 0.0 if free else spec.obu.certificate_tau_ms / 1000
         self._caches_certificates = spec.obu.certificate_cache
         self._certified: dict[bytes, float] = {}
         self._published: frozenset[bytes] = frozenset()
@@ -125,7 +126,7 @@ class Obu:
                 self._work_until(clock_s)
             self.arrivals += 1
             if not isinstance(frame, Frame):
-                self._beacon_log += BEACON_RECORD.pack(label, NOBODY, clock_s, clock_s, frame, NOBODY)
+                self._beacon_log += BEACON_RECORD.pack(label, NOBODY, clock_s, clock_s, frame, NOBODY, 0.0)
                 continue
             if frame.kind is not _BEACON:
                 self._admit_event(clock_s, frame, label)
@@ -143,7 +144,9 @@ class Obu:
             else:
                 reason = self._refusal(clock_s, frame, lifetime_s - tolerance_s, frame.digest in held)
                 reason = reason or Drop.QUEUE_FULL
-                self._beacon_log += BEACON_RECORD.pack(label, frame.pcid, clock_s, clock_s, reason, NOBODY)
+                self._beacon_log += BEACON_RECORD.pack(
+                    label, frame.pcid, clock_s, clock_s, reason, NOBODY, frame.generated_s
+                )
                 continue
             if self._checking is None:
                 self._start_check(clock_s)
@@ -259,7 +262,17 @@ class Obu:
             outcome = beacon.outcome
             if outcome == PENDING and beacon.deadline_s < now_s:
                 outcome = _EXPIRED
-            records.append(pack(label, pcid, beacon.received_s, beacon.decided_s, outcome, beacon.voucher))
+            records.append(
+                pack(
+                    label,
+                    pcid,
+                    beacon.received_s,
+                    beacon.decided_s,
+                    outcome,
+                    beacon.voucher,
+                    beacon.frame.generated_s,
+                )
+            )
         del self._beacons[:count], self._labels[:count]
         self._beacon_log += b"".join(records)
         events = self._events

@@ -12,6 +12,7 @@ from types import ModuleType, TracebackType
 from typing import TypeVar
 
 from .scheme import Scheme
+from .settings import IDEAL
 
 T = TypeVar("T")
 
@@ -21,6 +22,7 @@ BUILT_IN_SCHEMES = {
     "facilitated": ".schemes.facilitated.algorithms:Facilitated",
     "adaptive": ".schemes.adaptive.scheme:Adaptive",
     "tesla": ".schemes.tesla:Tesla",
+    IDEAL: ".schemes.baselines:Ideal",
 }
 
 

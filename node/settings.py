@@ -12,6 +12,9 @@ from typing import Any, Self
 
 from .track import Track
 
+IDEAL = "ideal"
+"""The one scheme whose processor takes no time. It goes by name, so that no plug-in can claim the same."""
+
 
 class Role(StrEnum):
     HONEST = "honest"
@@ -104,6 +107,8 @@ class StationSpec:
     flood: FloodSettings
     attack_region: Square
     honest_s: float = 0.0
+    power_dbm: float | None = None
+    """None for `radio.power_dbm`."""
 
     def stream(self, purpose: str) -> random.Random:
         kind = "flooder" if self.role is Role.FLOODER else "vehicle"

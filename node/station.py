@@ -21,6 +21,7 @@ class Truth(IntEnum):
 
 
 TRUTH_BITS: Final = 3
+CAM_CLASS: Final = 2
 
 
 def label_of(station_index: int, truth: Truth) -> int:
@@ -29,9 +30,11 @@ def label_of(station_index: int, truth: Truth) -> int:
 
 
 class Transmission:
-    __slots__ = ("address", "data", "truth")
+    __slots__ = ("address", "data", "traffic_class", "truth")
 
-    def __init__(self, data: bytes, truth: Truth, address: bytes) -> None:
+    def __init__(self, data: bytes, truth: Truth, address: bytes, traffic_class: int = CAM_CLASS) -> None:
+        self.traffic_class = traffic_class
+        """ITS-G5's, from 0 for the most urgent to 3. It decides the access category under EDCA."""
         self.data = data
         self.truth = truth
         self.address = address
@@ -54,6 +57,10 @@ class Station(Protocol):
         `arrivals` are those since the last step, in order of time. Each is handled at its own time, so
         stepping earlier than `wake_s`, however often, changes no outcome. The list is not kept.
         """
+        ...
+
+    def sense(self, now_s: float, busy_s: float) -> None:
+        """Learn for how long the radio has found the channel busy in all, up to `now_s`. Precedes a step."""
         ...
 
     def observations(self) -> Batch:

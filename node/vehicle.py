@@ -48,6 +48,7 @@ class Vehicle:
         self._now_s = start_s = spec.track.start_s
         self._errands: list[Errand] = [*self._wallet.wanted(start_s), FetchPrl()]
         self._prl_s = start_s + spec.vpki.prl_interval_s * spec.stream("prl").random()
+        self._sensed_s, self._channel_busy_s = start_s, 0.0
         self._draw_phase()
         self._credit = self._timing.random()
         self._tick_s = self._time_in(slot_of(start_s))
@@ -65,6 +66,9 @@ class Vehicle:
         self.wake_s = min(self._tick_s, self._event_s, self._outbox.next_s)
         return sent
 
+    def sense(self, now_s: float, busy_s: float) -> None:
+        self._sensed_s, self._channel_busy_s = now_s, busy_s
+
     def observations(self) -> Batch:
         obu = self.obu
         with self._blame:
@@ -76,6 +80,7 @@ class Vehicle:
                 "strangers": obu.busy_strangers_s,
                 "events": obu.busy_events_s,
             },
+            "channel": [self._sensed_s, self._channel_busy_s],
             "neighbours": sorted(pcid.hex() for pcid in obu.neighbours()),
         }
         batch = Batch(self.spec.index, self._now_s, *obu.take_logs(), bytes(self._sent), obu.notes, status)

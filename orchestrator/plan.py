@@ -62,14 +62,23 @@ def make_plan(experiment: Experiment, progress: Callable[[float], None] | None =
         "scheme": SchemeSettings(**experiment.scheme.model_dump()),
         "events": EventSettings(**experiment.events.model_dump()),
         "vpki": VpkiSettings(**experiment.vpki.model_dump()),
-        "flood": FloodSettings(**experiment.flooders.model_dump(exclude={"grid", "spacing_m", "positions"})),
+        "flood": FloodSettings(
+            **experiment.flooders.model_dump(exclude={"grid", "spacing_m", "positions", "power_dbm"})
+        ),
         "attack_region": Square(*scenario.centre_m, experiment.insiders.attack_region_m),
         "honest_s": experiment.insiders.honest_s,
     }
     cast = [(name, _role_of(name, experiment), track) for name, track in scenario.tracks.items()]
     cast += [(name, Role.FLOODER, track) for name, track in _flooders(scenario).items()]
     stations = [
-        StationSpec(index, name, role, track=track, **shared)
+        StationSpec(
+            index,
+            name,
+            role,
+            track=track,
+            power_dbm=experiment.flooders.power_dbm if role is Role.FLOODER else None,
+            **shared,
+        )
         for index, (name, role, track) in enumerate(cast)
     ]
     warnings = [*scenario.warnings, *_insider_warnings(experiment)]

@@ -21,7 +21,7 @@ from .metrics.collector import Collector
 from .pcap import PcapWriter
 from .plan import make_plan
 from .results import FORMAT, SUMMARY, Results, check_free, new_folder, staged
-from .simulator import run_in_simulator
+from .runtimes.simulator.runtime import run_in_simulator
 
 __all__ = ["Job", "run_experiment"]
 
@@ -76,7 +76,7 @@ def run_experiment(
 
 def _runtime_named(name: str) -> Callable[[Job], dict[str, Any]]:
     if name == "containers":
-        from .containers.runtime import run_in_containers
+        from .runtimes.containers.runtime import run_in_containers
 
         return run_in_containers
     if name != "simulator":

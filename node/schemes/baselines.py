@@ -50,3 +50,10 @@ class Lcfs(Fcfs):
 
     def choose(self, now_s: float) -> Reception | None:
         return self.queue.pop() if self.queue else None
+
+
+class Ideal(Fcfs):
+    """The yardstick: it checks every signature, on a processor that takes no time."""
+
+    def receive(self, now_s: float, beacon: Reception) -> None:
+        self.queue.append(beacon)

@@ -5,7 +5,7 @@ import typer
 
 def doctor() -> None:
     """Show what this host can run, and how to mend what it cannot. Exits 1 if containers cannot run."""
-    from ..containers.checkup import Grade, examine
+    from ..runtimes.containers.checkup import Grade, examine
 
     colours = {Grade.OK: "green", Grade.NOTE: "yellow", Grade.PROBLEM: "red"}
     healthy = True

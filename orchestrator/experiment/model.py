@@ -1,43 +1,14 @@
 """The keys of an experiment, with their limits. Defaults are the paper's setting, without any attack."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, JsonValue, field_validator, model_validator
+from pydantic import Field, JsonValue, model_validator
 
 from .containers import Containers
+from .metrics import Metrics
 from .mobility import Mobility
-from .section import Section
-
-Share = Annotated[float, Field(ge=0, le=1)]
-BITRATES_MBPS = (3, 4.5, 6, 9, 12, 18, 24, 27)
-
-
-class Radio(Section):
-    model: Literal["contention", "disc"] = "contention"
-    """`disc` delivers all within range; `contention` adds 802.11p carrier sense and collisions."""
-    range_m: float = Field(default=200, gt=0, le=10_000)
-    """How far a frame carries."""
-    bitrate_mbps: float = 6
-    """One of 802.11p's rates: 3, 4.5, 6, 9, 12, 18, 24 or 27."""
-    loss: Share = 0.0
-    """The chance that a receiver loses a frame, on top of the model's own losses."""
-    delay_ms: float = Field(default=0, ge=0, le=10_000)
-    """Added to every reception."""
-    jitter_ms: float = Field(default=0, ge=0, le=10_000)
-    """Each delay varies uniformly by up to this much either way. At most `delay_ms`."""
-
-    @field_validator("bitrate_mbps")
-    @classmethod
-    def _is_an_ofdm_rate(cls, value: float) -> float:
-        if value not in BITRATES_MBPS:
-            raise ValueError(f"802.11p offers only {', '.join(map(str, BITRATES_MBPS))} Mbit/s")
-        return value
-
-    @model_validator(mode="after")
-    def _delay_stays_positive(self) -> Self:
-        if self.jitter_ms > self.delay_ms:
-            raise ValueError("jitter_ms must not exceed delay_ms, or a frame would arrive before it is sent")
-        return self
+from .radio import Radio
+from .section import Section, Share
 
 
 class Obu(Section):
@@ -65,7 +36,7 @@ class Obu(Section):
 
 class Scheme(Section):
     name: str = Field(default="facilitated", min_length=1)
-    """`fcfs`, `lcfs`, `facilitated`, `adaptive`, `tesla`, or a plug-in: `file.py:Class`, `module:Class`."""
+    """`fcfs`, `lcfs`, `facilitated`, `adaptive`, `tesla`, `ideal`, `file.py:Class` or `module:Class`."""
     alpha: int = Field(default=3, ge=0, le=15)
     """α: places in a beacon for COOP verifiers and event facilitators."""
     k: int = Field(default=3, ge=0, le=15)
@@ -105,6 +76,8 @@ class Flooders(Section):
     """γ_DoS: bogus beacons a second from each flooder."""
     denm_hz: float = Field(default=0, ge=0, le=10_000)
     """Bogus DENMs a second from each flooder."""
+    power_dbm: float | None = Field(default=None, ge=-30, le=60)
+    """The flooders' power under `sinr`. By default, `radio.power_dbm`."""
     strategy: str = Field(default="random", min_length=1)
     """`random`, `masquerade`, `replay`, `persistent`, `pulsed`, `mimic`, or a plug-in as `file.py:Class`."""
     start_s: float = Field(default=0, ge=0)
@@ -161,4 +134,5 @@ class Experiment(Section):
     insiders: Insiders = Insiders()
     events: Events = Events()
     vpki: Vpki = Vpki()
+    metrics: Metrics = Metrics()
     containers: Containers = Containers()

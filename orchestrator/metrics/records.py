@@ -15,7 +15,7 @@ from ...protocol.drops import Drop
 BEACON = np.dtype(
     [
         *(("label", "<u4"), ("pcid", ">u8"), ("received_s", "<f8")),
-        *(("decided_s", "<f8"), ("outcome", "u1"), ("voucher", ">u8")),
+        *(("decided_s", "<f8"), ("outcome", "u1"), ("voucher", ">u8"), ("generated_s", "<f8")),
     ]
 )
 EVENT = np.dtype(

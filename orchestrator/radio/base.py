@@ -8,7 +8,8 @@ from random import Random
 from typing import Any, Final
 
 from ...node.settings import random_stream
-from ..experiment.model import Radio
+from ...node.station import CAM_CLASS
+from ..experiment.radio import Radio
 
 Inbox = list[tuple[float, Any, int]]
 """Arrivals as (time, frame, label). The medium never looks into a frame."""
@@ -62,8 +63,20 @@ class Medium(ABC):
                 del self._audiences[station]
 
     @abstractmethod
-    def send(self, now_s: float, station: int, size_bytes: int, frame: Any, label: int) -> None:
+    def send(
+        self,
+        now_s: float,
+        station: int,
+        size_bytes: int,
+        frame: Any,
+        label: int,
+        traffic_class: int = CAM_CLASS,
+    ) -> None:
         """Hand a frame to a station's radio."""
+
+    @abstractmethod
+    def busy_s(self, now_s: float, station: int) -> float:
+        """For how long a station has found the channel busy in all. Call `run_until(now_s)` first."""
 
     def run_until(self, t_s: float) -> None:
         """Put every arrival up to and including `t_s` in its inbox, in order of time."""

@@ -9,6 +9,7 @@ from collections import deque
 from random import Random
 from typing import Any, Final
 
+from ...node.station import CAM_CLASS
 from .airtime import AIFS_S, CW_MIN, SENSE_S, SLOT_S, airtime_s
 from .base import ACCESS, FRAME_ENDS, Inbox, Medium, deliver
 
@@ -44,6 +45,8 @@ class _Mac:
         """While it holds a frame, exactly one ACCESS event is pending."""
         self.idle_s = -math.inf
         """When the last transmission in range ends."""
+        self.busy_s = 0.0
+        """The time with a transmission in range, its own included, up to `idle_s`."""
         self.receiving: _Transmission | None = None
         """The latest transmission in range, if it has had the channel to itself."""
         self.slots: int | None = None
@@ -75,7 +78,15 @@ class Contention(Medium):
     def _new_station(self, station: int, rng: Random, inbox: Inbox | None) -> _Mac:
         return _Mac(station, rng, inbox)
 
-    def send(self, now_s: float, station: int, size_bytes: int, frame: Any, label: int) -> None:
+    def send(
+        self,
+        now_s: float,
+        station: int,
+        size_bytes: int,
+        frame: Any,
+        label: int,
+        traffic_class: int = CAM_CLASS,
+    ) -> None:
         if self.next_s <= now_s:
             self.run_until(now_s)
         if station not in self._hearers:
@@ -94,6 +105,10 @@ class Contention(Medium):
                 mac.draw_back_off()
             self._schedule(mac.access_s(), ACCESS, self._access, mac)
         mac.queue.append(offer)
+
+    def busy_s(self, now_s: float, station: int) -> float:
+        mac: _Mac = self._stations[station]
+        return mac.busy_s - max(mac.idle_s - now_s, 0.0)
 
     def _access(self, now_s: float, mac: _Mac) -> None:
         # A busy channel only ever postpones the start, so the event is moved when it comes up rather than
@@ -121,17 +136,21 @@ class Contention(Medium):
         audience: list[_Mac] = self._audience(sender.station)
         transmission = _Transmission(now_s, offer, audience)
         sender.receiving = None
-        sender.idle_s = max(sender.idle_s, end_s)
+        if end_s > sender.idle_s:
+            sender.busy_s += end_s - max(sender.idle_s, now_s)
+            sender.idle_s = end_s
         sender.draw_back_off()  # even with nothing more to send, so that no station can hold the channel
         for mac in audience:
             if mac.idle_s > now_s:
                 mac.receiving = None
                 if end_s > mac.idle_s:
+                    mac.busy_s += end_s - mac.idle_s
                     mac.idle_s = end_s
             else:
                 if mac.slots is not None:
                     mac.freeze(now_s, mac.slots)
                 mac.receiving = transmission
+                mac.busy_s += end_s - now_s
                 mac.idle_s = end_s
         self._schedule(end_s, FRAME_ENDS, self._frame_ends, transmission)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any
 
+from ...node.station import CAM_CLASS
 from .airtime import OVERHEAD_BYTES
 from .base import Inbox, Medium
 
@@ -18,13 +19,27 @@ BACKLOG_S = 0.02
 class _Port:
     inbox: Inbox | None
     free_s: float = 0.0
+    busy_s: float = 0.0
+    """The time spent taking in frames, up to `free_s`."""
 
 
 class Disc(Medium):
     def _new_station(self, station: int, rng: Random, inbox: Inbox | None) -> _Port:
         return _Port(inbox)
 
-    def send(self, now_s: float, station: int, size_bytes: int, frame: Any, label: int) -> None:
+    def busy_s(self, now_s: float, station: int) -> float:
+        port: _Port = self._stations[station]
+        return port.busy_s - max(port.free_s - now_s, 0.0)
+
+    def send(
+        self,
+        now_s: float,
+        station: int,
+        size_bytes: int,
+        frame: Any,
+        label: int,
+        traffic_class: int = CAM_CLASS,
+    ) -> None:
         if station not in self._hearers:
             return
         if self.on_air:
@@ -45,6 +60,7 @@ class Disc(Medium):
                 self.queue_drops += 1
                 continue
             port.free_s = heard_s = (free_s if free_s > now_s else now_s) + takes_s
+            port.busy_s += takes_s
             if heard_s in together:
                 together[heard_s].append(inbox)
             else:

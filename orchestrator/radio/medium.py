@@ -1,6 +1,6 @@
 """Choosing the radio model of an experiment."""
 
-from ..experiment.model import Radio
+from ..experiment.radio import Radio
 from .base import Medium
 from .contention import Contention
 from .disc import Disc

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...node.settings import random_stream
-from ..experiment.model import Radio
+from ..experiment.radio import Radio
 from ..topology import Layout
 from .airtime import AIFS_S, CW_MIN, SENSE_S, SLOT_S, airtime_s
 from .base import Inbox

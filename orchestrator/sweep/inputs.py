@@ -16,7 +16,12 @@ PLUG_IN_KEYS = ("scheme.name", "flooders.strategy")
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 _CODE = ("protocol", "vpki", "node", "attacker", "orchestrator")
-_WITHOUT_EFFECT = ("node/container/", "orchestrator/cli/", "orchestrator/containers/", "orchestrator/sweep/")
+_WITHOUT_EFFECT = (
+    "node/container/",
+    "orchestrator/cli/",
+    "orchestrator/runtimes/containers/",
+    "orchestrator/sweep/",
+)
 
 
 def setting(values: Mapping[str, Any], key: str) -> Any:

@@ -9,10 +9,10 @@ import sys
 import time
 from contextlib import ExitStack, closing
 
-from v2xlab.orchestrator.containers.air import Air
-from v2xlab.orchestrator.containers.links import Table
-from v2xlab.orchestrator.containers.selftest import Probe, self_test
-from v2xlab.orchestrator.experiment.model import Radio
+from v2xlab.orchestrator.experiment.radio import Radio
+from v2xlab.orchestrator.runtimes.containers.air import Air
+from v2xlab.orchestrator.runtimes.containers.links import Table
+from v2xlab.orchestrator.runtimes.containers.selftest import Probe, self_test
 
 ADDRESS = bytes.fromhex("020000000001")
 

@@ -16,14 +16,14 @@ from support.tools import ROOT, need, unavailable
 
 from containers.testbed import wait_until, write_experiment
 from v2xlab.node.container.clock import Clock
-from v2xlab.orchestrator.containers.air import Air, Tap
-from v2xlab.orchestrator.containers.coverage import Coverage
-from v2xlab.orchestrator.containers.fidelity import Fidelity
-from v2xlab.orchestrator.containers.links import Table
-from v2xlab.orchestrator.containers.selftest import Probe, self_test
 from v2xlab.orchestrator.errors import RunError
 from v2xlab.orchestrator.experiment.loading import load_experiment
 from v2xlab.orchestrator.plan import make_plan
+from v2xlab.orchestrator.runtimes.containers.air import Air, Tap
+from v2xlab.orchestrator.runtimes.containers.coverage import Coverage
+from v2xlab.orchestrator.runtimes.containers.fidelity import Fidelity
+from v2xlab.orchestrator.runtimes.containers.links import Table
+from v2xlab.orchestrator.runtimes.containers.selftest import Probe, self_test
 
 pytestmark = pytest.mark.containers
 ADDRESS = bytes.fromhex("02aabbccddee")
@@ -173,7 +173,7 @@ def test_the_air_has_no_address_no_route_and_no_device_but_its_ports(air, probes
 def test_the_self_test_notices_a_bridge_that_carries_nothing(air, monkeypatch):
     self_test(air)
     air.namespace.run("ip", ["link set air down"])
-    monkeypatch.setattr("v2xlab.orchestrator.containers.selftest._PATIENCE_S", 0.2)
+    monkeypatch.setattr("v2xlab.orchestrator.runtimes.containers.selftest._PATIENCE_S", 0.2)
     with pytest.raises(RunError, match="did not reach a station in range"):
         self_test(air)
 

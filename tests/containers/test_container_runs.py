@@ -21,8 +21,8 @@ from containers.testbed import (
     wait_until,
     write_experiment,
 )
-from v2xlab.orchestrator.containers import engine
 from v2xlab.orchestrator.plan import make_plan
+from v2xlab.orchestrator.runtimes.containers import engine
 
 pytestmark = ON_AN_ENGINE
 PLUGINS = ROOT / "experiments" / "plugins"

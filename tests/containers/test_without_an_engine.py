@@ -20,16 +20,16 @@ from containers.testbed import V2XLAB, parked, wait_until, write_experiment
 from v2xlab.node.container.clock import Clock
 from v2xlab.node.container.life import Timekeeping
 from v2xlab.node.container.mailbox import Mailbox, Order, Postcode, Report
-from v2xlab.orchestrator.containers import images, services
-from v2xlab.orchestrator.containers.berths import Berth, Kind, berths_needed
-from v2xlab.orchestrator.containers.compose import files_named
-from v2xlab.orchestrator.containers.dilation import checks_per_s
-from v2xlab.orchestrator.containers.fidelity import Fidelity
-from v2xlab.orchestrator.containers.fleet import Fleet
-from v2xlab.orchestrator.containers.pipe import Message, Writer, read_messages
-from v2xlab.orchestrator.containers.post_office import PostOffice
 from v2xlab.orchestrator.experiment.loading import load_experiment
 from v2xlab.orchestrator.plan import make_plan
+from v2xlab.orchestrator.runtimes.containers import images, services
+from v2xlab.orchestrator.runtimes.containers.berths import Berth, Kind, berths_needed
+from v2xlab.orchestrator.runtimes.containers.compose import files_named
+from v2xlab.orchestrator.runtimes.containers.dilation import checks_per_s
+from v2xlab.orchestrator.runtimes.containers.fidelity import Fidelity
+from v2xlab.orchestrator.runtimes.containers.fleet import Fleet
+from v2xlab.orchestrator.runtimes.containers.pipe import Message, Writer, read_messages
+from v2xlab.orchestrator.runtimes.containers.post_office import PostOffice
 
 
 def plan_of(folder, vehicles, duration_s=10, **sections):

@@ -14,8 +14,8 @@ import pytest
 import yaml
 from support.tools import ROOT, unavailable
 
-from v2xlab.orchestrator.containers import engine, images
 from v2xlab.orchestrator.errors import RunError
+from v2xlab.orchestrator.runtimes.containers import engine, images
 
 ON_AN_ENGINE = [pytest.mark.containers, pytest.mark.timeout(1800)]
 """The first test may have to build the images."""

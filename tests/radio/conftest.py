@@ -5,7 +5,7 @@ import sys
 import pytest
 from support.tools import ROOT
 
-from v2xlab.orchestrator.experiment.model import Radio
+from v2xlab.orchestrator.experiment.radio import Radio
 from v2xlab.orchestrator.radio.medium import medium_for
 
 sys.path.append(str(ROOT / "benchmarks"))  # for the layouts and the ns-3 peer

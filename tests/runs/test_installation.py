@@ -14,7 +14,7 @@ from support.tools import ROOT
 
 import v2xlab
 from v2xlab import compiled
-from v2xlab.orchestrator.containers import images
+from v2xlab.orchestrator.runtimes.containers import images
 
 MAY_IMPORT = {
     "protocol": set(),

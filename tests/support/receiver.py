@@ -13,7 +13,7 @@ FLIGHT_S = 0.001
 
 def spec_of(name="receiver", role="honest", end_s=60.0, seed=1, **sections):
     experiment = Experiment.model_validate({"mobility": {"trace": "none"}, **sections})
-    flood = experiment.flooders.model_dump(exclude={"grid", "spacing_m", "positions"})
+    flood = experiment.flooders.model_dump(exclude={"grid", "spacing_m", "positions", "power_dbm"})
     return settings.StationSpec(
         0,
         name,
@@ -76,7 +76,7 @@ class Receiver:
     def logged(self, record, which):
         """Let everything expire, and return the outcomes in the log: 0 for beacons, 1 for events."""
         self.wait_until(self.now_s + 2.2)
-        column = -2 if which == 0 else -1
+        column = -3 if which == 0 else -1
         return [outcome_named(row[column]) for row in record.iter_unpack(self.obu.take_logs()[which])]
 
 

@@ -4,12 +4,12 @@ import sys
 import time
 from typing import Any
 
-from ...node.container import luggage
-from ...node.observations import Batch
-from ...protocol.trust import Trust
-from ..errors import InputError
-from ..job import Job
-from ..pcap import PcapWriter
+from ....node.container import luggage
+from ....node.observations import Batch
+from ....protocol.trust import Trust
+from ...errors import InputError
+from ...job import Job
+from ...pcap import PcapWriter
 from .commission import Commission
 from .fidelity import Fidelity
 from .launch import open_conductor

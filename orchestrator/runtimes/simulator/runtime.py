@@ -1,20 +1,20 @@
-"""The simulator: every station in one process, in virtual time."""
+"""Runs a plan in virtual time, tick by tick."""
 
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..attacker.build import build_station
-from ..node.settings import StationSpec, random_stream
-from ..node.station import FetchPseudonym, ReportEvidence
-from ..node.vehicle import Vehicle
-from ..vpki.local import LocalVpki
-from ..vpki.refusals import Refused
-from .job import Job
-from .radio.medium import medium_for
+from ....attacker.build import build_station
+from ....node.settings import StationSpec, random_stream
+from ....node.station import FetchPseudonym, ReportEvidence
+from ....node.vehicle import Vehicle
+from ....vpki.local import LocalVpki
+from ....vpki.refusals import Refused
+from ...job import Job
+from ...radio.medium import medium_for
+from ...topology import TICK_S, ticks_in
 from .schedule import Schedule
-from .topology import TICK_S, ticks_in
 
 REPORT_TICKS = 10
 COLLECT_GARBAGE_TICKS = 300

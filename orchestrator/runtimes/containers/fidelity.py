@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...node.container.life import LATE_S, Timekeeping
+from ....node.container.life import LATE_S, Timekeeping
 
 TOLERATED_SHARE = 0.01
 """Of late frames and of late topology updates. Any loss at all, of frames or reports, is a fault."""

@@ -12,10 +12,10 @@ from enum import StrEnum
 import docker
 from docker.types import LogConfig
 
-from ... import compiled
-from ...node.container.mailbox import Postcode
-from ...node.settings import Role, StationSpec
-from ..errors import RunError
+from .... import compiled
+from ....node.container.mailbox import Postcode
+from ....node.settings import Role, StationSpec
+from ...errors import RunError
 from .air import Air
 from .commission import Site
 from .engine import CONFINED, NOT_COMPOSES, ONE_AT_A_TIME, ROLE_LABEL

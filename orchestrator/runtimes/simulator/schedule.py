@@ -8,13 +8,13 @@ import heapq
 from collections.abc import Callable, KeysView
 from typing import Final
 
-from ..attacker.flooder import Flooder
-from ..node.observations import Batch
-from ..node.station import Arrival, Transmission, label_of
-from ..node.vehicle import Vehicle
-from ..protocol.drops import Drop
-from ..protocol.frames import Frame, parse
-from .radio.base import Medium
+from ....attacker.flooder import Flooder
+from ....node.observations import Batch
+from ....node.station import Arrival, Transmission, label_of
+from ....node.vehicle import Vehicle
+from ....protocol.drops import Drop
+from ....protocol.frames import Frame, parse
+from ...radio.base import Medium
 
 Capture = Callable[[float, bytes, bytes], None]
 """Takes the time, the source address and the bytes of a frame."""
@@ -109,6 +109,7 @@ class Schedule:
             station = seat.station
             if medium.next_s <= now_s:
                 medium.run_until(now_s)
+            station.sense(now_s, medium.busy_s(now_s, index))
             for transmission in station.step(now_s, seat.inbox):
                 self._send(_Sending(now_s, index, transmission))
             seat.inbox.clear()
@@ -119,6 +120,8 @@ class Schedule:
     def _send(self, sending: _Sending) -> None:
         now_s, index, transmission = sending.time_s, sending.index, sending.transmission
         label = label_of(index, transmission.truth)
-        self._medium.send(now_s, index, len(transmission.data), sending.frame, label)
+        self._medium.send(
+            now_s, index, len(transmission.data), sending.frame, label, transmission.traffic_class
+        )
         if self._capture is not None:
             self._capture(now_s, transmission.address, transmission.data)

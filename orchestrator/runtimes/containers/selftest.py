@@ -3,10 +3,10 @@
 import time
 from contextlib import ExitStack, closing
 
-from ...node.container.radio import INTERFACE, Receiver, Transmitter
-from ...protocol.frames import MAX_FRAME_BYTES
-from ..errors import RunError
-from ..experiment.model import Radio
+from ....node.container.radio import INTERFACE, Receiver, Transmitter
+from ....protocol.frames import MAX_FRAME_BYTES
+from ...errors import RunError
+from ...experiment.radio import Radio
 from .air import Air
 from .links import Table
 from .namespaces import Namespace

@@ -2,12 +2,12 @@
 
 from enum import StrEnum
 
-from ...node.container.radio import HEADER_BYTES
-from ...protocol.frames import MAX_FRAME_BYTES
-from ..errors import InputError, RunError
-from ..experiment.model import Radio
-from ..radio.airtime import OVERHEAD_BYTES
-from ..radio.disc import BACKLOG_S
+from ....node.container.radio import HEADER_BYTES
+from ....protocol.frames import MAX_FRAME_BYTES
+from ...errors import InputError, RunError
+from ...experiment.radio import Radio
+from ...radio.airtime import OVERHEAD_BYTES
+from ...radio.disc import BACKLOG_S
 from .namespaces import Namespace
 
 _NETEM_LIMIT = 1_000_000

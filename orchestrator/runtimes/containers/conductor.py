@@ -13,9 +13,9 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
-from ...node.plugins import PluginError
-from ...vpki.refusals import Refused, SetupError, Unavailable
-from ..errors import InputError, RunError
+from ....node.plugins import PluginError
+from ....vpki.refusals import Refused, SetupError, Unavailable
+from ...errors import InputError, RunError
 from . import engine
 from .air import Air
 from .commission import Commission

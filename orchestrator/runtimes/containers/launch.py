@@ -15,9 +15,9 @@ from docker.models.containers import Container
 from docker.types import LogConfig, Mount
 from docker.utils.socket import STDOUT, frames_iter
 
-from ... import compiled
-from ...node.plugins import PluginError
-from ..errors import InputError, RunError
+from .... import compiled
+from ....node.plugins import PluginError
+from ...errors import InputError, RunError
 from . import engine, images
 from .commission import Site
 from .pipe import Message, Writer, read_messages
@@ -26,7 +26,7 @@ from .services import CPU_SHARES, REDIS_FOLDER, VPKI_FOLDER
 CAPABILITIES = ["NET_ADMIN", "NET_RAW", "SYS_ADMIN", "SYS_PTRACE"]
 """To build the bridge, to test and tap it, to enter namespaces, and to find a station's by its pid."""
 DOCKER_SOCKET = "/var/run/docker.sock"
-_MODULE = "v2xlab.orchestrator.containers.conductor"
+_MODULE = "v2xlab.orchestrator.runtimes.containers.conductor"
 _MOST_UNREAD = 2000
 _ERRORS = {Message.BAD_INPUT: InputError, Message.BAD_PLUGIN: PluginError, Message.FAILED: RunError}
 

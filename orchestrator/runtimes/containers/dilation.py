@@ -6,11 +6,11 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...node.settings import Role, StationSpec
-from ...protocol.signatures import SigningKey, VerifyingKey
-from ..experiment.model import Experiment
-from ..radio.airtime import airtime_s
-from ..topology import Topology, ticks_in
+from ....node.settings import Role, StationSpec
+from ....protocol.signatures import SigningKey, VerifyingKey
+from ...experiment.model import Experiment
+from ...radio.airtime import airtime_s
+from ...topology import Topology, ticks_in
 from .coverage import nominal_hz
 
 # What things cost, in units of one signature check, as `benchmarks/containers.py` loads a host.

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from docker.types import Mount
 
-from ...node.container.mailbox import Postcode
-from ...vpki.transport import DEFAULT_PORT, Addresses
-from ..errors import RunError
+from ....node.container.mailbox import Postcode
+from ....vpki.transport import DEFAULT_PORT, Addresses
+from ...errors import RunError
 from .commission import Site
 from .engine import CONFINED, ONE_AT_A_TIME, ROLE_LABEL, connect
 

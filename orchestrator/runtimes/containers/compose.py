@@ -15,9 +15,9 @@ import docker
 from docker.errors import APIError
 from docker.types import Mount
 
-from ..cli.main import main as command_line
-from ..errors import InputError, RunError
-from ..experiment.yaml_reader import read_yaml
+from ...cli.main import main as command_line
+from ...errors import InputError, RunError
+from ...experiment.yaml_reader import read_yaml
 from . import engine, images, launch
 
 RESULTS = Path("/results")

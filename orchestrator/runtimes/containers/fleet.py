@@ -8,12 +8,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
 from typing import Any
 
-from ...node.container.clock import Clock
-from ...node.container.life import Timekeeping
-from ...node.container.mailbox import Order, Report
-from ...node.plugins import PluginError
-from ...node.settings import Role, StationSpec
-from ..errors import RunError
+from ....node.container.clock import Clock
+from ....node.container.life import Timekeeping
+from ....node.container.mailbox import Order, Report
+from ....node.plugins import PluginError
+from ....node.settings import Role, StationSpec
+from ...errors import RunError
 from .berths import LEAD_S, Berth, Kind, ended
 from .fidelity import Fidelity
 from .post_office import Letter, PostOffice

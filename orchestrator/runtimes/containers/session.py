@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ... import _COMPILED
-from ...node.container.clock import NOTICE_S, Clock
-from ...node.settings import Role, StationSpec
-from ...vpki.operator import Operator
-from ..errors import InputError, RunError
+from .... import _COMPILED
+from ....node.container.clock import NOTICE_S, Clock
+from ....node.settings import Role, StationSpec
+from ....vpki.operator import Operator
+from ...errors import InputError, RunError
 from . import dilation, engine
 from .air import MAX_PORTS, Air, Tap
 from .berths import Berth, Kind, berths_needed, start_berth

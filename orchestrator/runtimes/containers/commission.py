@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from ...node.settings import StationSpec
-from ..experiment.model import Experiment
+from ....node.settings import StationSpec
+from ...experiment.model import Experiment
 from .engine import OWNER_LABEL, RUN_LABEL
 
 

@@ -10,7 +10,7 @@ import docker
 from docker.errors import APIError, DockerException, NotFound
 from requests import RequestException
 
-from ..errors import RunError
+from ...errors import RunError
 
 RUN_LABEL = "v2xlab.run"
 """On all that a run makes. Its value is the run's id."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import docker
 
-from ..errors import RunError
+from ...errors import RunError
 from . import engine, images
 from .launch import open_conductor
 from .pipe import Message

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...node.container.clock import Clock
-from ...node.container.life import LATE_S
-from ...node.settings import Role, StationSpec
-from ..experiment.model import Experiment
-from ..radio.prediction import Load, LossPredictor, sectors_of
-from ..topology import TICK_S, Topology, ticks_in
+from ....node.container.clock import Clock
+from ....node.container.life import LATE_S
+from ....node.settings import Role, StationSpec
+from ...experiment.model import Experiment
+from ...radio.prediction import Load, LossPredictor, sectors_of
+from ...topology import TICK_S, Topology, ticks_in
 from .air import Air
 from .berths import Berth
 from .fidelity import Fidelity

@@ -6,11 +6,11 @@ from contextlib import ExitStack, closing, suppress
 from itertools import count
 from pathlib import Path
 
-from ...node.container import radio as station_radio
-from ...node.container.datagrams import Datagrams
-from ...node.container.radio import HEADER_BYTES, INTERFACE, MTU_BYTES, OWN_ADDRESS
-from ..errors import RunError
-from ..experiment.model import Radio
+from ....node.container import radio as station_radio
+from ....node.container.datagrams import Datagrams
+from ....node.container.radio import HEADER_BYTES, INTERFACE, MTU_BYTES, OWN_ADDRESS
+from ...errors import RunError
+from ...experiment.radio import Radio
 from .links import Links
 from .namespaces import Namespace
 from .shaper import Shaper, best_shaper, qdisc_commands

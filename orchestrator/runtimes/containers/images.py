@@ -10,14 +10,14 @@ from pathlib import Path
 import docker
 from docker.errors import BuildError, ImageNotFound
 
-from ..errors import RunError
+from ...errors import RunError
 from .engine import ENGINE_ERRORS
 
 OFFICIAL = {
     "V2XLAB_PYTHON_IMAGE": "python:3.11.14-slim-bookworm",
     "V2XLAB_REDIS_IMAGE": "redis:7.4.6-bookworm",
 }
-PACKAGE = Path(__file__).resolve().parents[2]
+PACKAGE = Path(__file__).resolve().parents[3]
 FILES = ("Dockerfile", "__init__.py", "compiled.py", "constraints.txt", "pyproject.toml", "setup.py")
 _FOLDERS = ("attacker", "dashboards", "experiments", "node", "orchestrator", "protocol", "vpki")
 

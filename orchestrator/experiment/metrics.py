@@ -1,0 +1,16 @@
+"""The `metrics` section of an experiment."""
+
+from pydantic import Field
+
+from .section import Section
+
+
+class Metrics(Section):
+    range_m: float | None = Field(default=None, gt=0, le=10_000)
+    """How far a driver should know of other vehicles. By default, `radio.range_m`."""
+    warm_up_s: float | None = Field(default=None, ge=0)
+    """The start of the run that awareness leaves out. By default 2 s, or a quarter of a shorter run."""
+    fresh_s: float = Field(default=0.3, gt=0, le=60)
+    """The greatest age at which a beacon counts as fresh."""
+    tracking_m: float = Field(default=1.5, gt=0)
+    """The greatest error of dead reckoning at which a vehicle counts as tracked."""

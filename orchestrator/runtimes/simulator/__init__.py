@@ -1,0 +1,1 @@
+"""The simulator: every station in one process, in virtual time."""
