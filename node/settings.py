@@ -109,6 +109,9 @@ class StationSpec:
     honest_s: float = 0.0
     power_dbm: float | None = None
     """None for `radio.power_dbm`."""
+    group: str | None = None
+    """The key in `groups` that took this station."""
+    roadside: bool = False
 
     def stream(self, purpose: str) -> random.Random:
         kind = "flooder" if self.role is Role.FLOODER else "vehicle"

@@ -162,6 +162,8 @@ class Vehicle:
         if now_s >= self._event_s:
             self._event_s = self._next_event(now_s)
             if identity:
+                if self.truth is Truth.HONEST:
+                    self.obu.note(now_s, "event")
                 plan = self.obu.scheme.event_plan()
                 self._outbox.post(now_s, Kind.DENM, lambda _: self._denm(now_s), plan)
         if now_s >= self._tick_s:
@@ -216,10 +218,13 @@ class Vehicle:
         identity = self._identity
         assert identity is not None
         certificate, key = identity.pseudonym.certificate, identity.pseudonym.key
-        generated_s = max(generated_s, certificate.start_s)
+        stated_s = max(generated_s, certificate.start_s)
         identity.events_sent += 1
-        status, sequence = self._status(generated_s), identity.events_sent % 65_536
-        return _parsed(build_denm(generated_s, status, certificate, key.sign, identity.address, sequence))
+        status, sequence = self._status(stated_s), identity.events_sent % 65_536
+        frame = _parsed(build_denm(stated_s, status, certificate, key.sign, identity.address, sequence))
+        if self.truth is Truth.HONEST:
+            self.obu.note(generated_s, "denm", digest=frame.digest[:8].hex())
+        return frame
 
     def _evidence_message(self, now_s: float, evidence: bytes) -> Frame:
         identity = self._identity

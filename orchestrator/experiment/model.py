@@ -119,6 +119,11 @@ class Vpki(Section):
     """Whether evidence is reported to the RA. The paper's figures come from neighbours alone."""
 
 
+class Group(Section):
+    share: Share | None = None
+    """The share of the vehicles that it takes."""
+
+
 class Experiment(Section):
     name: str = Field(default="experiment", min_length=1, max_length=200)
     """Shown in reports and dashboards. By default, the file's name."""
@@ -130,6 +135,8 @@ class Experiment(Section):
     radio: Radio = Radio()
     obu: Obu = Obu()
     scheme: Scheme = Scheme()
+    groups: dict[str, Group] = Field(default={})
+    """Stations that differ from the rest, by a name of your choice."""
     flooders: Flooders = Flooders(grid=0)
     insiders: Insiders = Insiders()
     events: Events = Events()
