@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from ..node.settings import Role, Square, StationSpec
 
 TICK_S = 0.1
 _CHUNK_TICKS = 50
-_RANGE_SLACK_M = 1e-6
+_MOST_CELLS = 1 << 24
+"""Along one side of the grid, so that a cell's number fits in 64 bits."""
+RANGE_SLACK_M = 1e-6
 """Stations exactly one range apart, as the paper's flooders are, hear each other whatever the rounding."""
 
 
@@ -22,6 +23,30 @@ def tick_of(time_s: NDArray[np.float64]) -> NDArray[np.int64]:
 
 def ticks_in(duration_s: float) -> int:
     return math.ceil(duration_s / TICK_S - 1e-9)
+
+
+def pairs_within(xy_m: NDArray[np.float64], range_m: float) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The two rows of each unordered pair of points that are at most `range_m` apart."""
+    count = len(xy_m)
+    if count < 2:
+        return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    from_corner_m = xy_m - xy_m.min(axis=0)
+    # A little wider than the range, so that rounding never puts a pair two cells apart.
+    cell_m = max(range_m * (1 + 1e-6), float(from_corner_m.max()) / _MOST_CELLS, RANGE_SLACK_M)
+    column, row = (from_corner_m / cell_m).astype(np.int64).T
+    rows = int(row.max()) + 2
+    cell = column * rows + row
+    order = np.argsort(cell, kind="stable")
+    cell, (x_m, y_m) = cell[order], xy_m[order].T.copy()
+    # In this order a point's later neighbours lie in two runs: one in its own column, and one in the next.
+    places = np.arange(count)
+    starts = np.concatenate((places + 1, np.searchsorted(cell, cell + rows - 1)))
+    lengths = np.searchsorted(cell, np.concatenate((cell + 2, cell + rows + 2))) - starts
+    ones = np.repeat(np.concatenate((places, places)), lengths)
+    others = np.arange(len(ones)) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
+    dx_m, dy_m = x_m[ones] - x_m[others], y_m[ones] - y_m[others]
+    near = np.flatnonzero(dx_m * dx_m + dy_m * dy_m <= range_m * range_m)
+    return order[ones[near]], order[others[near]]
 
 
 class Layout(NamedTuple):
@@ -58,7 +83,7 @@ class Topology:
         self, stations: Sequence[StationSpec], range_m: float, result_region: Square | None = None
     ) -> None:
         self._tracks = [spec.track for spec in stations]
-        self._range_m = range_m + _RANGE_SLACK_M
+        self._range_m = range_m + RANGE_SLACK_M
         first = tick_of(np.array([track.start_s for track in self._tracks]))
         # One tick beyond the end, on which the station is neither on the air nor measured.
         last = tick_of(np.array([track.end_s for track in self._tracks])) + 1
@@ -78,10 +103,8 @@ class Topology:
 
     def at(self, tick: int) -> Layout:
         stations, xy_m = self.positions(tick)
-        pairs = KDTree(xy_m, balanced_tree=False, compact_nodes=False).query_pairs(
-            self._range_m, output_type="ndarray"
-        )
-        senders, receivers = np.concatenate((pairs, pairs[:, ::-1])).T
+        ones, others = pairs_within(xy_m, self._range_m)
+        senders, receivers = np.concatenate((ones, others)), np.concatenate((others, ones))
         if len(stations):
             cells = self.ticks.index(stations, np.full(len(stations), tick))
             self._audience[cells] = np.bincount(senders, self.measured[cells][receivers], len(stations))
