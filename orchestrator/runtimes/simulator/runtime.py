@@ -12,7 +12,7 @@ from ....node.vehicle import Vehicle
 from ....vpki.local import LocalVpki
 from ....vpki.refusals import Refused
 from ...job import Job
-from ...radio.medium import medium_for
+from ...radio.channel import Channel, ChannelSetup
 from ...topology import TICK_S, ticks_in
 from .schedule import Schedule
 
@@ -33,8 +33,9 @@ class _Simulator:
         secrets = random_stream(experiment.seed, "vpki").randbytes
         self._vpki = LocalVpki(experiment.vpki.pseudonym_lifetime_s, secrets)
         job.trusted(self._vpki.trust)
-        self._medium = medium_for(experiment.radio, experiment.seed)
-        self._schedule = Schedule(self._medium, self._run_errands, job.pcap.write if job.pcap else None)
+        self._channel = Channel(ChannelSetup.of(job.plan), job.plan.stations, job.plan.topology)
+        capture = job.pcap.write if job.pcap else None
+        self._schedule = Schedule(self._channel.medium, self._run_errands, capture)
         self._members: dict[int, Any] = {}
 
     def run(self) -> None:
@@ -49,7 +50,7 @@ class _Simulator:
             end_s = min((tick + 1) * TICK_S, plan.duration_s)
             while coming and coming[-1].track.start_s < end_s:
                 self._start(coming.pop())
-            self._medium.connect(plan.topology.at(tick).hearers)
+            self._channel.move_to(tick)
             self._schedule.run_until(end_s)
             now_s = end_s
             while going and going[-1].track.end_s <= now_s:
