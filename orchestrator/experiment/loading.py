@@ -13,7 +13,8 @@ from typing import Any
 import yaml
 
 from ..errors import InputError
-from .keys import KEYS, section_of
+from .files import anchored, file_settings, is_path
+from .keys import KEYS, field_of, members_of, named_sections_of, section_of
 from .model import Experiment
 from .validation import validate
 from .yaml_reader import KeyPath, plain_value, read_document, read_value
@@ -21,9 +22,6 @@ from .yaml_reader import KeyPath, plain_value, read_document, read_value
 READY_FOLDER = Path(__file__).resolve().parents[2] / "experiments"
 
 Overrides = Sequence[str] | Mapping[str, Any]
-
-_PLUG_IN_KEYS = (("scheme", "name"), ("flooders", "strategy"))
-_TRACE_KEY = ("mobility", "trace")
 
 
 def load_experiment(source: str | Path, overrides: Overrides = ()) -> Experiment:
@@ -41,7 +39,7 @@ def load_experiment(source: str | Path, overrides: Overrides = ()) -> Experiment
     draft.anchor_paths(path.parent)
     draft.override(overrides)
     experiment = draft.validated()
-    draft.check_trace(experiment)
+    draft.check_files(experiment)
     return experiment
 
 
@@ -49,15 +47,13 @@ def with_overrides(experiment: Experiment, overrides: Overrides) -> Experiment:
     draft = _Draft(experiment.model_dump(mode="json", exclude_unset=True), experiment.name, {})
     draft.override(overrides)
     changed = draft.validated()
-    if changed.mobility.trace != experiment.mobility.trace:
-        draft.check_trace(changed)
+    draft.check_files(changed, checked=experiment)
     return changed
 
 
 def dump_experiment(experiment: Experiment) -> str:
     """YAML that loads as the same experiment, with defaults written out in case they change."""
-    data = experiment.model_dump(mode="json")
-    data["mobility"]["trace"] = str(experiment.mobility.trace.absolute())
+    data = anchored(experiment.model_dump(mode="json"), Path())
     if "duration_s" not in experiment.model_fields_set:
         del data["duration_s"]  # Written out, it would earn a warning on a shorter trace.
     return to_yaml(data)
@@ -99,13 +95,6 @@ def _find(source: str | Path) -> Path:
     raise InputError(f"{source}: no such file or ready experiment; {hint}")
 
 
-def _absolute(text: str, folder: Path) -> str:
-    path = os.path.realpath(folder / os.path.expanduser(text))
-    if "\\" in text and not os.path.exists(path):
-        return _absolute(text.replace("\\", "/"), folder)  # The file was written on Windows.
-    return path
-
-
 class _Draft:
     """An experiment's plain data, and where each part of it came from."""
 
@@ -116,18 +105,10 @@ class _Draft:
         self._overridden: dict[KeyPath, str] = {}
 
     def anchor_paths(self, folder: Path) -> None:
-        for name, key in (_TRACE_KEY, *_PLUG_IN_KEYS):
-            section = self._data.get(name)
-            value = section.get(key) if isinstance(section, dict) else None
-            if not isinstance(section, dict) or not isinstance(value, str | Path):
-                continue
-            if "\0" in str(value):
-                raise InputError(f"{self._place_of((name, key))}: {name}.{key}: holds a NUL character")
-            file, _, class_name = str(value).rpartition(":")
-            if (name, key) == _TRACE_KEY:
-                section[key] = _absolute(str(value), folder)
-            elif file.endswith(".py"):
-                section[key] = f"{_absolute(file, folder)}:{class_name}"
+        for key, value in file_settings(self._data):
+            if "\0" in value:
+                raise InputError(f"{self._place_of(key)}: {'.'.join(key)}: holds a NUL character")
+        self._data = anchored(self._data, folder)
 
     def override(self, overrides: Overrides) -> None:
         if isinstance(overrides, Mapping):
@@ -141,16 +122,18 @@ class _Draft:
     def validated(self) -> Experiment:
         # A heading with nothing under it is as good as absent.
         empty = [name for name, value in self._data.items() if value is None and name in KEYS]
-        data = {k: v for k, v in self._data.items() if k not in empty or not section_of(KEYS[k])}
+        headings = [name for name in empty if section_of(KEYS[name]) or named_sections_of(KEYS[name])]
+        data = {name: value for name, value in self._data.items() if name not in headings}
         if not get_close_matches("mobility", data):
             data["mobility"] = {}  # The message then asks for the one key that is needed.
         return validate(data, self._place_of)
 
-    def check_trace(self, experiment: Experiment) -> None:
-        trace = experiment.mobility.trace
-        if not os.path.isfile(trace):
-            problem = "is not a file" if os.path.exists(trace) else "does not exist"
-            raise InputError(f"{self._place_of(_TRACE_KEY)}: mobility.trace: {trace} {problem}")
+    def check_files(self, experiment: Experiment, checked: Experiment | None = None) -> None:
+        known = dict(file_settings(checked.model_dump(mode="json"))) if checked else {}
+        for key, path in file_settings(experiment.model_dump(mode="json")):
+            if is_path(key, path) and known.get(key) != path and not os.path.isfile(path):
+                problem = "is not a file" if os.path.exists(path) else "does not exist"
+                raise InputError(f"{self._place_of(key)}: {'.'.join(key)}: {path} {problem}")
 
     def _set(self, dotted_key: str, value: Any, origin: str) -> None:
         key = tuple(dotted_key.split("."))
@@ -180,6 +163,9 @@ def _parse_override(text: str) -> tuple[str, Any]:
     if not equals:
         raise InputError(f"--set {text}: write key.path=value, such as scheme.name=fcfs")
     # The shell has removed the quotes, so a name or a path is taken as it stands.
-    if key in KEYS and KEYS[key].annotation in (str, Path) and not value.startswith(("'", '"')):
+    members = members_of(field.annotation) if (field := field_of(key.split("."))) else []
+    is_text = members == [str] or (Path in members and not value.startswith(("[", "{")))
+    is_null = type(None) in members and plain_value(value) is None
+    if (is_text or members == [Path]) and not is_null and not value.startswith(("'", '"')):
         return key, value
     return key, read_value(value, f"--set {text}")

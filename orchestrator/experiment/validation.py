@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ..errors import InputError
-from .keys import KEYS, section_of, suggestion_for
+from .keys import field_of, named_sections_of, section_of, suggestion_for
 from .model import Experiment
 from .yaml_reader import KeyPath, dotted
 
@@ -52,15 +52,23 @@ def validate(data: dict[str, Any], place_of: Callable[[KeyPath], str]) -> Experi
 
 def _misplaced_booleans(value: Any, key: KeyPath) -> Iterator[tuple[KeyPath, str]]:
     """pydantic would take `true` for the number 1."""
-    field = KEYS.get(".".join(part for part in key if isinstance(part, str)))
-    if isinstance(value, dict) and (not key or (field and section_of(field))):
+    field = field_of(_names(key))
+    if isinstance(value, dict) and field and (section_of(field) or named_sections_of(field)):
         for name, item in value.items():
             yield from _misplaced_booleans(item, (*key, name))
     elif isinstance(value, list | tuple):
         for index, item in enumerate(value):
             yield from _misplaced_booleans(item, (*key, index))
-    elif isinstance(value, bool) and field and re.search(r"\b(int|float)\b", str(field.annotation)):
+    elif isinstance(value, bool) and field and _takes_only_numbers(str(field.annotation)):
         yield key, f"should be a number, not {str(value).lower()}"
+
+
+def _takes_only_numbers(annotation: str) -> bool:
+    return bool(re.search(r"\b(int|float)\b", annotation)) and not re.search(r"\bbool\b", annotation)
+
+
+def _names(key: KeyPath) -> list[str]:
+    return [part for part in key if isinstance(part, str)]
 
 
 def _excess_of(experiment: Experiment) -> dict[KeyPath, str]:
@@ -89,25 +97,31 @@ def _problems_of(error: ValidationError) -> dict[KeyPath, str]:
 
 def _is_misspelling(detail: ErrorDetails, missing: KeyPath) -> bool:
     unknown = detail["type"] == "extra_forbidden"
-    return unknown and suggestion_for(dotted(detail["loc"])) == f"did you mean {dotted(missing)}?"
+    return unknown and suggestion_for(_names(_key_of(detail))) == f"did you mean {dotted(missing)}?"
 
 
 def _key_of(detail: ErrorDetails) -> KeyPath:
     """The location without the names that pydantic adds for the members of a union."""
     key = detail["loc"]
     if detail["type"] == "extra_forbidden":
-        return key
+        return (*_known_part(key[:-1]), key[-1])
     if detail["type"] == "missing" and isinstance(key[-1], int):
-        return key[:-1]
-    while key and isinstance(key[-1], str) and dotted(key) not in KEYS:
         key = key[:-1]
+    return _known_part(key)
+
+
+def _known_part(location: KeyPath) -> KeyPath:
+    key: KeyPath = ()
+    for part in location:
+        if isinstance(part, int) or field_of([*_names(key), part]):
+            key = (*key, part)
     return key
 
 
 def _problem_of(detail: ErrorDetails, key: KeyPath) -> str:
     kind, value = detail["type"], detail["input"]
     if kind == "extra_forbidden":
-        return f"unknown key; {suggestion_for(dotted(key))}"
+        return f"unknown key; {suggestion_for(_names(key))}"
     if kind == "missing" and isinstance(detail["loc"][-1], str):
         return "is required"
     if kind == "value_error":

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..experiment.keys import KEYS, section_of
+from ..experiment.keys import KEYS, field_of, section_of
 from ..experiment.loading import READY_FOLDER, ready_names
-from ..experiment.yaml_reader import KeyPath, dotted, read_document, read_value
+from ..experiment.yaml_reader import KeyPath, dotted, plain_value, read_document, read_value
 
 READY_SWEEPS = READY_FOLDER / "sweeps"
 MAX_RUNS = 20_000
@@ -92,6 +92,7 @@ def _find(source: str | Path, folder: Path, place: str) -> Path:
 
 
 def _seeds(value: Any, place: str) -> list[int]:
+    value = [_unquoted(seed) for seed in value] if isinstance(value, list) else _unquoted(value)
     if type(value) is int and 1 <= value <= MAX_RUNS:
         return list(range(1, value + 1))
     if not isinstance(value, list) or not value or not all(type(s) is int and 0 <= s < 2**63 for s in value):
@@ -103,6 +104,12 @@ def _seeds(value: Any, place: str) -> list[int]:
     return value
 
 
+def _unquoted(value: Any) -> Any:
+    """An experiment takes "2" and 2.0 for the whole number 2, and so does a sweep."""
+    value = plain_value(value.strip()) if isinstance(value, str) else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def _only(sweep: Sweep, value: Any, place: str) -> Sweep:
     wanted = [str(name) for name in (value if isinstance(value, list) and value else [value])]
     names = [study.name for study in sweep.studies]
@@ -110,6 +117,11 @@ def _only(sweep: Sweep, value: Any, place: str) -> Sweep:
         if name not in names:
             raise InputError(f"{place}: there is no study {name}; {_hint(name, names)}")
     return replace(sweep, studies=[study for study in sweep.studies if study.name in wanted])
+
+
+def _is_section(key: str) -> bool:
+    field = field_of(key.split("."))
+    return bool(field and section_of(field))
 
 
 def _refuse_seed(key: str, place: str) -> None:
@@ -188,7 +200,7 @@ class _File:
     def _axis(self, axis: Change) -> list[Change]:
         if not isinstance(axis.value, list) or not axis.value:
             raise InputError(f"{axis.place}: should be a list of values, such as [0, 1, 2]")
-        if axis.key in KEYS and section_of(KEYS[axis.key]):
+        if _is_section(axis.key):
             raise InputError(f"{axis.place}: is a section; to change several keys together, use `cases`")
         if len(axis.value) > MAX_RUNS:
             raise InputError(f"{axis.place}: has more values than the limit of {MAX_RUNS:,} runs")
@@ -209,7 +221,7 @@ class _File:
         for name, item in self._mapping(value, at).items():
             key, place = prefix + name, self._place((*at, name))
             _refuse_seed(key, place)
-            if isinstance(item, dict) and (item or (key in KEYS and section_of(KEYS[key]))):
+            if isinstance(item, dict) and (item or _is_section(key)):
                 if not item:
                     raise InputError(f"{place}: is empty; name a key in it, or write null to remove it")
                 yield from self._flattened(item, (*at, name), f"{key}.")

@@ -1,0 +1,55 @@
+"""The keys of an experiment that name files: those typed as a path, and those that may name a plug-in."""
+
+# os.path answers False where pathlib raises, as for an overlong name or an unknown ~user.
+# ruff: noqa: PTH110, PTH111
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from .keys import field_of, members_of
+
+Key = tuple[str, ...]
+
+_PLUG_IN_KEY = re.compile(r"scheme\.name|flooders\.strategy|groups\..+\.scheme(\.name)?")
+
+
+def is_plug_in_key(key: Key) -> bool:
+    return bool(_PLUG_IN_KEY.fullmatch(".".join(key)))
+
+
+def is_path(key: Key, value: Any) -> bool:
+    """A key may take words beside paths, as `Literal["auto"] | Path` does."""
+    field = field_of(key)
+    members = members_of(field.annotation) if field else []
+    return Path in members and isinstance(value, str | Path) and value not in members
+
+
+def file_settings(data: Any, at: Key = ()) -> Iterator[tuple[Key, str]]:
+    """Each path, and each name of a scheme or strategy, in an experiment's plain data."""
+    if isinstance(data, Mapping):
+        for name, value in data.items():
+            yield from file_settings(value, (*at, str(name)))
+    elif is_path(at, data) or (isinstance(data, str) and is_plug_in_key(at)):
+        yield at, str(data)
+
+
+def anchored(value: Any, folder: Path, at: Key = ()) -> Any:
+    """A copy of the value of a key, or of a whole experiment, with its files found from `folder`."""
+    if isinstance(value, Mapping):
+        return {name: anchored(item, folder, (*at, str(name))) for name, item in value.items()}
+    if not isinstance(value, str | Path) or "\0" in str(value):
+        return value
+    if is_path(at, value):
+        return _absolute(str(value), folder)
+    file, _, class_name = str(value).rpartition(":")
+    return f"{_absolute(file, folder)}:{class_name}" if is_plug_in_key(at) and file.endswith(".py") else value
+
+
+def _absolute(text: str, folder: Path) -> str:
+    path = os.path.realpath(folder / os.path.expanduser(text))
+    if "\\" in text and not os.path.exists(path):
+        return _absolute(text.replace("\\", "/"), folder)  # The file was written on Windows.
+    return path
