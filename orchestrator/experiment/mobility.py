@@ -15,6 +15,8 @@ Coordinates = Literal["auto", "metres", "lonlat", "utm"]
 class Mobility(Section):
     trace: Path
     """SUMO's floating-car data in any form, or a `.sumocfg` to run. Relative to the experiment file."""
+    net: Path | None = None
+    """The trace's SUMO network, for streets on maps and the place on the globe. A `.sumocfg` has its own."""
     penetration: float = Field(default=0.5, gt=0, le=1)
     """The share of vehicles that have a radio."""
     centre: tuple[float, float] | None = None

@@ -88,8 +88,8 @@ def _convert(values: ValueReader, lines: np.ndarray, columns: dict[str, pa.Array
         other |= ~_is_in(columns["tag"], pa.array(["vehicle"]))
     elif has_lanes:
         other |= ~_is_set(columns["lane"]) & (_is_set(columns["edge"]) if "edge" in columns else True)
-    if "type" in columns:
-        other |= _is_in(columns["type"], _PASSENGER_TYPES)
+    types = blank_as_null(columns["type"]) if "type" in columns else pa.nulls(len(lines), pa.string())
+    other |= pc.is_in(types, _PASSENGER_TYPES).to_numpy(zero_copy_only=False)
     other &= named
     for name in ("person_id", "container_id"):
         if name in columns:
@@ -102,7 +102,7 @@ def _convert(values: ValueReader, lines: np.ndarray, columns: dict[str, pa.Array
     x, y, speed, angle = (values.numbers(columns[n], n, lines) if n in columns else absent for n in NUMBERS)
     nobody = ~named & np.isnan(x) & np.isnan(y)
     kind = np.select([other, nobody], [Kind.PERSON_OR_CONTAINER, Kind.NOBODY], Kind.VEHICLE)
-    return Rows(lines, kind, values.times(columns["time"], lines), ids, x, y, speed, angle)
+    return Rows(lines, kind, values.times(columns["time"], lines), ids, x, y, speed, angle, types)
 
 
 def _is_set(column: pa.Array) -> np.ndarray:

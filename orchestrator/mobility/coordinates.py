@@ -1,7 +1,9 @@
 """What a trace's x and y are, and how they map to metres and to the globe."""
 
+import re
+import warnings
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -11,10 +13,15 @@ from .rows import Rows
 System = Literal["metres", "lonlat", "utm"]
 
 ASSUMED_UTM_ZONE = "31N"
+SIMPLE_PROJECTION = "-"
+"""SUMO's own, from `netconvert --simple-projection`."""
 
 # On the WGS 84 ellipsoid at 0° N 0° E, where a trace without a geo-reference has its origin.
 _METRES_A_DEGREE_EAST = 111_319.491
 _METRES_A_DEGREE_NORTH = 110_574.276
+_SIMPLE_METRES_A_DEGREE = (111_320.0, 111_136.0)
+# Heights play no part, and their grids are seldom installed.
+_VERTICAL_PARAMETER = re.compile(r"\+?\b(geoidgrids|geoid_crs|vunits|vto_meter)=\S*")
 # A vehicle covers at most 0.003 degrees a second, and a moving one more than 0.05 metres.
 _FASTEST_IN_DEGREES = 0.003
 _SLOWEST_IN_METRES = 0.05
@@ -26,45 +33,79 @@ class Plane:
     """The metric plane of a run."""
 
     system: System
+    """What the user's points are in, and a trace file's."""
     projection: str | None = None
-    """A PROJ definition, if the trace is geo-referenced."""
+    """A PROJ definition or SIMPLE_PROJECTION, if the trace is geo-referenced."""
     offset_m: tuple[float, float] = (0.0, 0.0)
     """What SUMO added to the projected coordinates."""
 
     def to_metres(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         """To the centimetre, which is what SUMO's text forms hold."""
         if self.system == "lonlat":
-            x, y = self._proj(x, y)
+            x, y = self.from_degrees(x, y)
+        elif self.system == "utm":
+            x, y = np.add(x, self.offset_m[0]), np.add(y, self.offset_m[1])
         return np.round(x, 2), np.round(y, 2)
 
     def to_trace(self, x_m: float, y_m: float) -> tuple[float, float]:
         """A point in the trace's coordinates, to about a metre, for people to read."""
-        if self.system != "lonlat":
-            return float(round(x_m)), float(round(y_m))
-        longitude, latitude = self._proj(x_m, y_m, inverse=True)
-        return round(longitude, 5), round(latitude, 5)
+        if self.system == "lonlat":
+            latitude, longitude = self.to_degrees(np.array(x_m), np.array(y_m))
+            return round(float(longitude), 5), round(float(latitude), 5)
+        east_m, north_m = self.offset_m if self.system == "utm" else (0.0, 0.0)
+        return float(round(x_m - east_m)), float(round(y_m - north_m))
+
+    def from_degrees(self, longitude: Any, latitude: Any) -> tuple[np.ndarray, np.ndarray]:
+        assert self.projection is not None
+        x_m, y_m = _projector(self.projection)(longitude, latitude)
+        return np.add(x_m, self.offset_m[0]), np.add(y_m, self.offset_m[1])
 
     def to_degrees(self, x_m: np.ndarray, y_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude."""
         if self.projection is None:
             longitude = (x_m / _METRES_A_DEGREE_EAST + 180) % 360 - 180
             return np.clip(y_m / _METRES_A_DEGREE_NORTH, -90, 90), longitude
-        longitude, latitude = self._proj(x_m - self.offset_m[0], y_m - self.offset_m[1], inverse=True)
+        project = _projector(self.projection)
+        longitude, latitude = project(x_m - self.offset_m[0], y_m - self.offset_m[1], inverse=True)
         return np.asarray(latitude), np.asarray(longitude)
 
     def holds(self, x: Any, y: Any) -> Any:
         """Whether points are possible in this system."""
         if self.system == "lonlat":
-            return _could_be_degrees(x, y)
+            return could_be_degrees(x, y)
         if self.system == "utm":
             return (np.abs(x - 500_000) < 1_000_000) & (np.abs(y) <= 11_000_000)
         return np.isfinite(x) & np.isfinite(y)
 
-    @cached_property
-    def _proj(self) -> Any:
-        import pyproj  # Slow to import, and most traces do without it.
 
-        return pyproj.Proj(self.projection)
+@cache
+def _projector(projection: str) -> Any:
+    if projection == SIMPLE_PROJECTION:
+        return _simple_projection
+    import pyproj  # Slow to import, and most traces do without it.
+
+    with warnings.catch_warnings(action="ignore"):  # Of old spellings such as +init, which networks keep.
+        return pyproj.Proj(_VERTICAL_PARAMETER.sub("", projection))
+
+
+def _simple_projection(x: Any, y: Any, inverse: bool = False) -> tuple[Any, Any]:
+    east_m, north_m = _SIMPLE_METRES_A_DEGREE
+    if not inverse:
+        return np.multiply(x, east_m) * np.cos(np.radians(y)), np.multiply(y, north_m)
+    latitude = np.divide(y, north_m)
+    return np.divide(x, east_m) / np.cos(np.radians(latitude)), latitude
+
+
+def projection_fault(projection: str, x_m: float, y_m: float) -> str | None:
+    """Why a projection cannot place this point on the globe, if it cannot."""
+    try:
+        project = _projector(projection)
+        place = project(x_m, y_m, inverse=True)
+    except RuntimeError as error:  # What all of pyproj's errors derive from.
+        return str(error).rpartition("Error: ")[2].rstrip(")")[:200]
+    if projection != SIMPLE_PROJECTION and project.crs.is_geographic:
+        return "it gives degrees, not metres"
+    return None if could_be_degrees(*place) else "it puts the middle of the map nowhere on the globe"
 
 
 def utm_projection(zone: str) -> str:
@@ -78,8 +119,8 @@ def utm_zone_at(longitude: float, latitude: float) -> str:
 def detect_system(rows: Rows, says_geo: bool) -> System | None:
     """Tell from a trace's first steps. None where a tiny network and a town in degrees look alike."""
     x, y = rows.x, rows.y
-    if not _could_be_degrees(x, y).all():
-        return "utm" if ((x > 100_000) & (x < 900_000) & (y > 100_000) & (y < 10_000_000)).all() else "metres"
+    if not could_be_degrees(x, y).all():
+        return "utm" if could_be_utm(x, y).all() else "metres"
     if np.allclose([x, y], np.round([x, y], 2), rtol=0, atol=1e-9):
         return "metres"  # A hundredth of a degree is a kilometre.
     vehicle, _ = rows.vehicles()
@@ -96,5 +137,9 @@ def detect_system(rows: Rows, says_geo: bool) -> System | None:
     return "lonlat" if says_geo else None
 
 
-def _could_be_degrees(x: Any, y: Any) -> Any:
+def could_be_utm(x: Any, y: Any) -> Any:
+    return (x > 100_000) & (x < 900_000) & (y > 100_000) & (y < 10_000_000)
+
+
+def could_be_degrees(x: Any, y: Any) -> Any:
     return (np.abs(x) <= 180) & (np.abs(y) <= 90)

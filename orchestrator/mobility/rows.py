@@ -27,18 +27,25 @@ class Rows:
     y: np.ndarray
     speed_mps: np.ndarray
     heading_deg: np.ndarray
+    type: pa.Array
+    """SUMO's vehicle type, or null."""
 
     def __len__(self) -> int:
         return len(self.line)
 
     def __getitem__(self, which: slice | np.ndarray) -> Self:
         """A slice, or the rows where a mask is true."""
-        ids = self.id[which] if isinstance(which, slice) else self.id.filter(which)
-        return type(self)(id=ids, **{name: getattr(self, name)[which] for name in _NUMERIC})
+        if isinstance(which, slice):
+            texts = {name: getattr(self, name)[which] for name in _TEXTS}
+        else:
+            mask = pa.array(which)
+            texts = {name: getattr(self, name).filter(mask) for name in _TEXTS}
+        return type(self)(**texts, **{name: getattr(self, name)[which] for name in _NUMERIC})
 
     def __add__(self, later: Self) -> Self:
         columns = {name: np.concatenate([getattr(self, name), getattr(later, name)]) for name in _NUMERIC}
-        return type(self)(id=pa.concat_arrays([self.id, later.id]), **columns)
+        texts = {name: pa.concat_arrays([getattr(self, name), getattr(later, name)]) for name in _TEXTS}
+        return type(self)(**texts, **columns)
 
     def vehicles(self) -> tuple[np.ndarray, pa.Array]:
         """A small number for each row's id, and the ids by number."""
@@ -50,4 +57,5 @@ class Rows:
         return np.cumsum(np.diff(self.time_s, prepend=self.time_s[:1]) != 0)
 
 
-_NUMERIC = [field.name for field in fields(Rows) if field.name != "id"]
+_TEXTS = ("id", "type")
+_NUMERIC = [field.name for field in fields(Rows) if field.name not in _TEXTS]

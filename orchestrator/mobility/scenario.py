@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..errors import InputError
 from ..experiment.model import Experiment
 from .coordinates import Plane
 from .density import Density
+from .network import Location
 from .source import Progress
 from .survey import point_text, survey
 from .trace import Trace, open_trace
@@ -37,6 +39,44 @@ class Scenario:
     experiment: Experiment
     """With the centre, the start and the duration filled in."""
     plane: Plane
+    types: dict[str, str] = field(default_factory=dict)
+    """The SUMO type of each vehicle in `tracks` that has one, as it first appears in the run."""
+    location: Location | None = None
+    """Of `mobility.net`, or else of the network that a `.sumocfg` names."""
+    additional_files: tuple[Path, ...] = ()
+    """Those of a `.sumocfg`, which is where its polygons are."""
+
+    @property
+    def network(self) -> Path | None:
+        return self.location and self.location.path
+
+    def from_trace(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.plane.to_metres(x, y)
+
+    def from_degrees(self, longitude: np.ndarray, latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.plane.projection is None:
+            raise InputError(
+                f"degrees cannot be placed on {self.experiment.mobility.trace.name}, which has no "
+                "geo-reference. Set mobility.net to a network that has one"
+            )
+        return self.plane.from_degrees(longitude, latitude)
+
+    def from_network(
+        self, x_m: np.ndarray, y_m: np.ndarray, location: Location | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From the metres of the network, or of a file with a `location` of its own."""
+        location = location or self.location
+        ours, theirs = self.plane, location.plane if location else Plane("metres")
+        if ours.projection and theirs.projection and ours.projection != theirs.projection:
+            latitude, longitude = theirs.to_degrees(x_m, y_m)
+            return ours.from_degrees(longitude, latitude)
+        if ours.system == "lonlat" and not (theirs.projection or any(ours.offset_m)):
+            cause = f"{location.path.name} has no geo-reference" if location else "mobility.net is not set"
+            raise InputError(f"a network's metres cannot be placed on a trace in degrees: {cause}")
+        # Without a location on both sides, the two are taken to share their origin.
+        if location is None or (ours.system == "metres" and self.location is None):
+            return x_m, y_m
+        return x_m - theirs.offset_m[0] + ours.offset_m[0], y_m - theirs.offset_m[1] + ours.offset_m[1]
 
     def to_metres(self, point: tuple[float, float]) -> tuple[float, float]:
         """From the trace's coordinates."""
@@ -78,7 +118,8 @@ class _Loader:
         self._experiment = experiment
         self._mobility = mobility = experiment.mobility
         self._progress = progress
-        self._trace: Trace = open_trace(mobility, experiment.duration_s, progress)
+        points = [*filter(None, [mobility.centre]), *(experiment.flooders.positions or ())]
+        self._trace: Trace = open_trace(mobility, experiment.duration_s, progress, points)
         self._start_s = self._trace.start_s if mobility.start_s is None else mobility.start_s
         self._window = Window(self._trace, self._start_s, experiment.duration_s, self._is_equipped)
         self._tally = _Tally()
@@ -97,7 +138,18 @@ class _Loader:
         self._check_usable(tracks, centre, duration_s)
         mobility = self._mobility.model_copy(update={"centre": centre, "start_s": self._start_s})
         resolved = self._experiment.model_copy(update={"mobility": mobility, "duration_s": duration_s})
-        return Scenario(tracks, duration_s, centre_m, self._warnings(tracks, duration_s), resolved, plane)
+        types, configuration = self._window.equipped_types, self._trace.configuration
+        return Scenario(
+            tracks,
+            duration_s,
+            centre_m,
+            self._warnings(tracks, duration_s),
+            resolved,
+            plane,
+            {vehicle: types[vehicle] for vehicle in tracks if vehicle in types},
+            self._trace.location,
+            configuration.additional_files if configuration else (),
+        )
 
     def _is_equipped(self, vehicle: str) -> bool:
         return random_stream(self._experiment.seed, "equipped", vehicle).random() < self._mobility.penetration

@@ -82,11 +82,7 @@ class _Run:
         self._start_s = mobility.start_s
         self._program, self._environment = _find_sumo(configuration)
         self._options = {name: value for name, value in _RESET.items() if name in configuration.options}
-        self._options["fcd-output.attributes"] = "x,y,angle,speed"
-        if mobility.coordinates == "lonlat":
-            self._options["fcd-output.geo"] = "true"
-        elif mobility.coordinates == "utm" or mobility.utm_zone:
-            self._options["fcd-output.utm"] = "true"
+        self._options["fcd-output.attributes"] = "x,y,angle,speed,type"
         step_s = max(
             configuration.seconds("step-length", default=1),
             configuration.seconds("device.fcd.period", default=0),

@@ -10,7 +10,6 @@ from urllib.parse import unquote
 
 from ..errors import InputError
 from ..experiment.clock import seconds_of
-from .coordinates import Plane
 from .source import Source
 from .xml_reader import GuardedParser, first_element
 
@@ -65,15 +64,17 @@ class Configuration:
             digest.update(content.digest())
         return digest.hexdigest()
 
-    def plane(self) -> Plane:
-        """The network's metres, geo-referenced if the network is."""
-        named = next((self.options[name] for name in ("net-file", "net", "n") if name in self.options), "")
-        for network in _files_named(named, self.path.parent):
-            _, location = first_element(Source(network), "location") or ("", {})
-            if re.match(r"\+proj|\+init|EPSG:", location.get("projParameter", ""), re.IGNORECASE):
-                east_m, north_m = map(float, location["netOffset"].split(",")[:2])
-                return Plane("metres", location["projParameter"], (east_m, north_m))
-        return Plane("metres")
+    @property
+    def network(self) -> Path | None:
+        return next(iter(self._files("net-file", "net", "n")), None)
+
+    @property
+    def additional_files(self) -> tuple[Path, ...]:
+        return self._files("additional-files", "additional", "a")
+
+    def _files(self, *names: str) -> tuple[Path, ...]:
+        named = next((self.options[name] for name in names if name in self.options), "")
+        return tuple(dict.fromkeys(_files_named(named, self.path.parent)))
 
 
 def read_configuration(path: Path) -> Configuration:

@@ -1,20 +1,21 @@
 """A trace file, with what must be known of it before any window is read."""
 
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..experiment.mobility import Mobility
-from .coordinates import ASSUMED_UTM_ZONE, Plane, detect_system, utm_projection, utm_zone_at
+from .coordinates import Plane
+from .network import Location, read_location
+from .placing import Point, plane_of_network, plane_of_trace
 from .reading import Reading
 from .rows import Rows
 from .source import Progress
 from .sumo import simulate
-from .sumo_config import is_configuration, read_configuration
+from .sumo_config import Configuration, is_configuration, read_configuration
 
 _SAMPLE_STEPS = 50
 _SAMPLE_ROWS = 100_000
@@ -30,11 +31,16 @@ class Trace:
     warnings: tuple[str, ...]
     stopped_early: bool
     """Whether we stopped SUMO before the end of its simulation."""
+    configuration: Configuration | None
+    location: Location | None
+    """Of `mobility.net`, or else of the configuration's network."""
 
     def in_metres(self, reading: Reading) -> Iterator[Rows]:
+        # We have SUMO write the network's metres, whatever the user's points are in.
+        plane = Plane("metres") if self.configuration else self.plane
         for rows in reading:
-            possible = self.plane.holds(rows.x, rows.y)
-            x_m, y_m = self.plane.to_metres(rows.x, rows.y)
+            possible = plane.holds(rows.x, rows.y)
+            x_m, y_m = plane.to_metres(rows.x, rows.y)
             possible &= np.isfinite(x_m) & np.isfinite(y_m)
             if not possible.all():
                 row = int(possible.argmin())
@@ -46,27 +52,29 @@ class Trace:
             yield replace(rows, x=x_m, y=y_m)
 
 
-def open_trace(mobility: Mobility, duration_s: float, progress: Progress | None = None) -> Trace:
-    """`duration_s` is how long to run SUMO, if the trace is a configuration."""
-    path, plane, stopped_early = mobility.trace, None, False
+def open_trace(
+    mobility: Mobility, duration_s: float, progress: Progress | None = None, points: Sequence[Point] = ()
+) -> Trace:
+    """`duration_s` is how long to run SUMO, for a configuration. `points` are the user's places."""
+    path, configuration, stopped_early = mobility.trace, None, False
+    location = read_location(mobility.net) if mobility.net else None
     if is_configuration(path):
         configuration = read_configuration(path)
         recording = simulate(configuration, mobility, duration_s, progress)
         path, stopped_early = recording.path, recording.to_s < math.inf
-        if mobility.coordinates in ("auto", "metres") and mobility.utm_zone is None:
-            plane = configuration.plane()
     reading = Reading(path)
     sample = _first_steps(reading)
     intervals_s = np.sort(np.diff(np.unique(sample.time_s)))
     step_s = round(float(intervals_s[(len(intervals_s) - 1) // 2]), 6) if len(intervals_s) else 0.0
-    plane = plane or _plane_of(mobility, reading, sample)
-    warnings = ()
-    if plane.system == "utm" and mobility.utm_zone is None:
-        warnings = (
-            f"{mobility.trace.name} is in UTM, and does not say in which zone. Distances are right, but "
-            f"the CAMs are placed in zone {ASSUMED_UTM_ZONE} until you set mobility.utm_zone",
-        )
-    return Trace(path, plane, float(sample.time_s[0]), step_s, warnings, stopped_early)
+    if configuration:
+        network = configuration.network
+        simulated = read_location(network) if network else Location(mobility.trace, Plane("metres"))
+        plane, warnings = plane_of_network(mobility, simulated, sample, points)
+        location = location or (simulated if network else None)
+    else:
+        plane, warnings = plane_of_trace(mobility, reading.source, sample, location)
+    start_s = float(sample.time_s[0])
+    return Trace(path, plane, start_s, step_s, tuple(warnings), stopped_early, configuration, location)
 
 
 def _first_steps(reading: Reading) -> Rows:
@@ -79,22 +87,3 @@ def _first_steps(reading: Reading) -> Rows:
         sample += rows
     steps = sample.steps()
     return sample[(steps < _SAMPLE_STEPS) & ((np.arange(len(sample)) < _SAMPLE_ROWS) | (steps < 3))]
-
-
-def _plane_of(mobility: Mobility, reading: Reading, sample: Rows) -> Plane:
-    system = "utm" if mobility.utm_zone else mobility.coordinates
-    if system == "auto":
-        says_geo = re.search(rb'fcd-output\.geo value="true"', reading.source.head)
-        system = detect_system(sample, bool(says_geo))
-    if system is None:
-        raise reading.source.error(
-            f"x={sample.x[0]:.10g}, y={sample.y[0]:.10g} may be metres or degrees, and the vehicles move too "
-            "little to tell. Set mobility.coordinates (or --coordinates) to metres or lonlat",
-            sample.line[0],
-        )
-    if system == "lonlat":
-        # SUMO projects an imported map to UTM, so this gives the squares of the same trace in metres.
-        return Plane(system, utm_projection(utm_zone_at(sample.x[0], sample.y[0])))
-    if system == "utm":
-        return Plane(system, utm_projection(mobility.utm_zone or ASSUMED_UTM_ZONE))
-    return Plane(system)

@@ -37,6 +37,8 @@ class Window:
         self._numbers: dict[str, int] = {}
         self.equipped_ids: list[str] = []
         """By the number that samples carry."""
+        self.equipped_types: dict[str, str] = {}
+        """As each vehicle is first seen, for those that have one."""
         self.last_s = -np.inf
         """The latest time read, on the run's clock."""
         self.warnings: list[str] = []
@@ -50,7 +52,9 @@ class Window:
                 density.add(rows.x[inside], rows.y[inside])
             vehicle, ids = rows.vehicles()
             samples = np.empty(len(rows), SAMPLE)
+            known = len(self.equipped_ids)
             samples["vehicle"] = self._numbers_of(ids.to_numpy(zero_copy_only=False))[vehicle]
+            self._note_types(rows, samples["vehicle"], known)
             samples["step"] = steps + rows.steps()
             samples["time_s"] = (rows.time_s - self._start_s).round(6)
             samples["x_m"], samples["y_m"] = rows.x, rows.y
@@ -68,6 +72,13 @@ class Window:
             if equipped:
                 self.equipped_ids.append(name)
         return numbers
+
+    def _note_types(self, rows: Rows, numbers: np.ndarray, known: int) -> None:
+        if len(self.equipped_ids) > known:
+            new = np.flatnonzero(numbers >= known)
+            _, firsts = np.unique(numbers[new], return_index=True)
+            types = zip(self.equipped_ids[known:], rows.type.take(new[firsts]).to_pylist(), strict=True)
+            self.equipped_types |= {vehicle: name for vehicle, name in types if name}
 
     def _rows(self, progress: Progress | None) -> Iterator[Rows]:
         from_s = self._start_s - _MARGIN_STEPS * GAP_STEPS * self._trace.step_s

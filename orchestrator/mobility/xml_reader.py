@@ -193,7 +193,9 @@ class _FcdReader:
         times_s = np.append(self._time_s, step_times_s)
         self._time_s = times_s[-1]
         numbers = [self._values.numbers(attributes[n], n, lines) for n in ("x", "y", "speed", "angle")]
-        return Rows(lines, _KINDS[tags], times_s[np.cumsum(is_step)], attributes["id"], *numbers)
+        x, y, speed, angle = numbers
+        times_s = times_s[np.cumsum(is_step)]
+        return Rows(lines, _KINDS[tags], times_s, attributes["id"], x, y, speed, angle, attributes["type"])
 
 
 def _is_utf8(text: bytes) -> bool:

@@ -1,0 +1,72 @@
+"""Where a SUMO network lies on the globe, from its `<location>`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from .coordinates import Plane, projection_fault
+from .source import Source
+from .xml_reader import first_element
+
+_NO_PROJECTION = ("", "!")
+_MARGIN_M = 200.0
+"""Lanes and parking places reach a little beyond the boundary that a network states."""
+
+
+@dataclass(frozen=True)
+class Location:
+    """Of a network, or of a polygon file, which has the same element."""
+
+    path: Path
+    plane: Plane
+    """The file's own metres."""
+    boundary_m: tuple[float, ...] = ()
+    """West, south, east and north, if the file says."""
+    fault: str | None = None
+    """Why the file's projection cannot be used, as a sentence that names the file."""
+
+    def covers(self, x_m: np.ndarray, y_m: np.ndarray) -> bool:
+        """Whether most of these points lie on the network."""
+        west, south, east, north = self.boundary_m or (-math.inf, -math.inf, math.inf, math.inf)
+        across = (x_m > west - _MARGIN_M) & (x_m < east + _MARGIN_M)
+        return bool(np.mean(across & (y_m > south - _MARGIN_M) & (y_m < north + _MARGIN_M)) > 0.5)
+
+
+def read_location(network: Path) -> Location:
+    source = Source(network)
+    root = first_element(source) if source.is_xml else None
+    if root is None or root[0] != "net":
+        raise source.error("is not a SUMO network, which is XML that starts with <net>")
+    _, attributes = first_element(source, "location") or ("", {})
+    return location_of(attributes, network)
+
+
+def location_of(attributes: Mapping[str, str], path: Path) -> Location:
+    """From the attributes of a `<location>` in the file at `path`."""
+    east_m, north_m = _numbers(attributes, "netOffset", 2, path) or (0.0, 0.0)
+    boundary_m = _numbers(attributes, "convBoundary", 4, path)
+    projection = attributes.get("projParameter", "").strip()
+    unplaced = Plane("metres", None, (east_m, north_m))
+    if projection in _NO_PROJECTION:
+        return Location(path, unplaced, boundary_m)
+    west, south, east, north = boundary_m or (0.0,) * 4
+    if fault := projection_fault(projection, (west + east) / 2 - east_m, (south + north) / 2 - north_m):
+        fault = f"the projection of {path.name}, {projection[:200]!r}, cannot be used: {fault}"
+        return Location(path, unplaced, boundary_m, fault)
+    return Location(path, Plane("metres", projection, (east_m, north_m)), boundary_m)
+
+
+def _numbers(attributes: Mapping[str, str], name: str, count: int, path: Path) -> tuple[float, ...]:
+    if name not in attributes:
+        return ()
+    try:
+        numbers = tuple(map(float, attributes[name].split(",")[:count]))
+    except ValueError:
+        numbers = ()
+    if len(numbers) < count or not all(map(math.isfinite, numbers)):
+        raise InputError(f"{path}: {name} should be {count} numbers, not {attributes[name][:80]!r}")
+    return numbers
