@@ -81,7 +81,7 @@ def make_plan(experiment: Experiment, progress: Callable[[float], None] | None =
         )
         for index, (name, role, track) in enumerate(cast)
     ]
-    warnings = [*scenario.warnings, *_insider_warnings(experiment)]
+    warnings = [*scenario.warnings, *experiment.radio.warnings(), *_insider_warnings(experiment)]
     region = Square(*scenario.centre_m, experiment.mobility.result_region_m)
     topology = Topology(stations, experiment.radio.range_m, region)
     return Plan(experiment, stations, scenario.duration_s, warnings, region, topology)

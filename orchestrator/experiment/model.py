@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, JsonValue, model_validator
 
 from .containers import Containers
+from .dates import Moment
 from .metrics import Metrics
 from .mobility import Mobility
 from .radio import Radio
@@ -79,7 +80,7 @@ class Flooders(Section):
     power_dbm: float | None = Field(default=None, ge=-30, le=60)
     """The flooders' power under `sinr`. By default, `radio.power_dbm`."""
     strategy: str = Field(default="random", min_length=1)
-    """`random`, `masquerade`, `replay`, `persistent`, `pulsed`, `mimic`, or a plug-in as `file.py:Class`."""
+    """`random`, `masquerade`, `replay`, `persistent`, `pulsed`, `mimic`, `unknown_signer` or a plug-in."""
     start_s: float = Field(default=0, ge=0)
     """Seconds into the experiment at which the flood starts."""
     timing: Literal["poisson", "steady"] = "poisson"
@@ -131,6 +132,8 @@ class Experiment(Section):
     """Decides every random choice, also which vehicles have a radio."""
     duration_s: float = Field(default=120, ge=0.1, le=86_400)
     """How long the experiment lasts, at most to the end of the trace."""
+    start_time: Moment | None = None
+    """The date of second 0 in frames and `air.pcap`, as `2026-03-01T08:00:00Z`. By default, 2025-01-01."""
     mobility: Mobility
     radio: Radio = Radio()
     obu: Obu = Obu()
@@ -143,3 +146,5 @@ class Experiment(Section):
     vpki: Vpki = Vpki()
     metrics: Metrics = Metrics()
     containers: Containers = Containers()
+    sha256: dict[str, str] = Field(default={})
+    """The digests of the input files, as a run records them. A rerun warns of a file that differs."""
