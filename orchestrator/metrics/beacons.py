@@ -129,7 +129,8 @@ class Beacons:
         bins = np.flatnonzero(self.waits)
         return pa.table({"wait_ms": bins * WAIT_BIN_NS / 1e6, "count": self.waits[bins]})
 
-    def receivers_table(self, until_s: float) -> pa.Table:
+    def receiver_columns(self, until_s: float) -> tuple[NDArray[np.int64], dict[str, Any]]:
+        """The cells in which a receiver was measured, and the columns for them."""
         measured_s, topology = self.measured_s(until_s), self._plan.topology
         rows = np.flatnonzero(measured_s)
         stations, seconds = (column[rows] for column in self.cells.rows())
@@ -140,19 +141,17 @@ class Beacons:
                 station, seconds[own] * TICKS_A_SECOND + TICKS_A_SECOND // 2
             )
         received, expired = self._received[rows], self._expired[rows]
-        return pa.table(
-            {
-                "receiver": self._names.take(stations),
-                "second": seconds,
-                "x_m": x_m,
-                "y_m": y_m,
-                "arrivals": self._arrivals[rows],
-                "received": received,
-                "expired": expired,
-                "wait_ms_mean": ratios(self._wait_ns[rows] / 1e6, received - expired),
-                "loaded": self._loaded(measured_s)[rows],
-            }
-        )
+        return rows, {
+            "receiver": self._names.take(stations),
+            "second": seconds,
+            "x_m": x_m,
+            "y_m": y_m,
+            "arrivals": self._arrivals[rows],
+            "received": received,
+            "expired": expired,
+            "wait_ms_mean": ratios(self._wait_ns[rows] / 1e6, received - expired),
+            "loaded": self._loaded(measured_s)[rows],
+        }
 
     def timeline_columns(self, until_s: float) -> dict[str, Any]:
         count, seconds = -(-ticks_in(until_s) // TICKS_A_SECOND), self.cells.rows()[1]

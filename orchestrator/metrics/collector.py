@@ -1,7 +1,6 @@
 """Joins the stations' observations with the truth. Both runtimes feed the same collector."""
 
 import math
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +11,22 @@ from numpy.typing import NDArray
 
 from ...node.observations import Batch
 from ...node.settings import Role
-from ...node.station import Truth
 from ..plan import Plan
 from ..topology import tick_of
+from .awareness.tally import Awareness
 from .beacons import Beacons
 from .discovery import Discovery
 from .events import Events
 from .misbehavior import Misbehavior
-from .records import BEACON, EVENT, SENT, Records, ratio, ratios, table_of
+from .radio import Radio
+from .reach import Reach
+from .records import BEACON, EVENT, SENT, Records, ratios, table_of
+from .reporting import Reporting
 
 MAX_BUFFERED_BYTES = 8_000_000
 REPORT_LAG_S = 1.5
+LOG_LAG_S = 0.2
+"""A vehicle logs the messages whose lifetime has ended about once in a beacon slot."""
 BUSY = ("discovered", "strangers", "events")
 
 
@@ -31,6 +35,9 @@ class Collector:
         self.plan = plan
         self.warnings: list[str] = []
         self.beacons = Beacons(plan, folder / "beacons.parquet")
+        self.awareness = Awareness(plan, self.beacons.cells)
+        self.radio = Radio(plan, self.beacons.cells)
+        self.reach = Reach(plan, self.awareness.warm_up_s)
         self.discovery = Discovery(plan)
         self.events = Events(plan)
         self.misbehavior = Misbehavior(plan)
@@ -42,7 +49,7 @@ class Collector:
         """Until the run ends, an event counts only once all its copies have been reported."""
         self._waiting: list[Batch] = []
         self._waiting_bytes = 0
-        self._radio: Counter[str] = Counter()
+        self._reporting = Reporting(plan.stations)
         seconds = len(self.beacons.by_truth)
         self.busy_s = np.zeros((seconds, len(BUSY)))
         self.sampled_s, self._queued = np.zeros((2, seconds))
@@ -50,6 +57,8 @@ class Collector:
     def add(self, batch: Batch) -> None:
         for note in batch.notes:
             self.misbehavior.note(batch.station, note)
+            self.reach.note(batch.station, note)
+        self._reporting.add(batch.station, batch.until_s)
         if self.plan.stations[batch.station].role is not Role.HONEST:
             batch = Batch(batch.station, batch.until_s, sent=batch.sent)
         elif batch.status:
@@ -79,33 +88,29 @@ class Collector:
         events = Records(EVENT, [(batch.station, batch.events) for batch in batches])
         measured_events = self._where(events)[1]
         self.events.add(events, measured_events)
-        self._radio["receptions"] += int(measured.sum() + measured_events.sum())
-        self._radio["flood_events"] += int((measured_events & (events.truth >= Truth.FLOOD)).sum())
-        self._count_sent(Records(SENT, [(batch.station, batch.sent) for batch in batches]))
+        sent = Records(SENT, [(batch.station, batch.sent) for batch in batches])
+        self.radio.add_sent(sent)
+        self.radio.add_received(records, measured, are_beacons=True)
+        self.radio.add_received(events, measured_events, are_beacons=False)
+        self.awareness.add(sent, records, self.misbehavior.owners)
+        logged_s = self._reporting.complete_s - self.awareness.lag_s - LOG_LAG_S
+        self._work_off(math.floor(logged_s), self.plan.duration_s)
 
     def figures(self) -> dict[str, Any]:
         """The summary so far, without its `run` section."""
         self.digest()
-        radio, arrivals = self._radio, self.beacons.by_truth.sum(axis=0)
-        beacons = self.beacons.figures(self._until_s)
-        flood = int(arrivals[Truth.FLOOD :].sum()) + radio["flood_events"]
+        lifetime_s = self.plan.experiment.events.lifetime_s
+        reach = self.reach.figures(self.events, min(self._settled_s + lifetime_s, self._until_s))
         return {
             "name": self.plan.experiment.name,
-            "warnings": list(self.plan.warnings),
-            "beacons": beacons,
+            "warnings": [*self.plan.warnings, *self.awareness.warnings()],
+            "awareness": self.awareness.figures(),
+            "groups": self.awareness.groups(),
+            "beacons": self.beacons.figures(self._until_s),
             "discovery": self.discovery.figures(),
-            "events": self.events.figures(self._settled_s),
+            "events": reach | self.events.figures(self._settled_s),
             "misbehavior": self.misbehavior.figures(),
-            "radio": {
-                "receptions": radio["receptions"],
-                # A frame can land in the tick after it was sent, when its audience has grown by one.
-                "beacon_delivery_ratio": ratio(
-                    min(arrivals[Truth.HONEST], radio["beacon_offered"]), radio["beacon_offered"]
-                ),
-                "flood_delivery_ratio": ratio(min(flood, radio["flood_offered"]), radio["flood_offered"]),
-                "beacon_bytes_mean": ratio(radio["beacon_bytes"], radio["beacon_sent"]),
-                "flood_bytes_mean": ratio(radio["flood_bytes"], radio["flood_sent"]),
-            },
+            "radio": self.radio.figures(),
         }
 
     def write_tables(self, until_s: float) -> None:
@@ -113,6 +118,10 @@ class Collector:
         self._until_s, self._settled_s = until_s, math.inf
         timeline = self.beacons.timeline_columns(until_s)
         seconds = len(timeline["second"])
+        self._work_off(seconds, until_s)
+        timeline |= self.awareness.timeline_columns() | {"busy_ratio": self.radio.busy_by_second(seconds)}
+        cells, receivers = self.beacons.receiver_columns(until_s)
+        receivers |= self.awareness.receiver_columns(cells) | {"busy_ratio": self.radio.busy_by_cell(cells)}
         sampled_s = self.sampled_s[:seconds]
         timeline["queue_mean"] = ratios(self._queued[:seconds], sampled_s)
         timeline |= {
@@ -133,7 +142,8 @@ class Collector:
             "stations": table_of(
                 stations, station=text, role=text, start_s=number, end_s=number, x_m=number, y_m=number
             ),
-            "receivers": self.beacons.receivers_table(until_s),
+            "receivers": pa.table(receivers),
+            "distance": self.awareness.distance_table(),
             "timeline": pa.table(timeline),
             "waiting": self.beacons.waiting_table(),
             "discovery": self.discovery.table(),
@@ -155,25 +165,19 @@ class Collector:
         ticks = topology.ticks.index(records.station, tick_of(records["received_s"]))
         return ticks, topology.measured[ticks]
 
-    def _count_sent(self, sent: Records) -> None:
-        audience = self.plan.topology.audience(sent.station, tick_of(sent["time_s"]))
-        # A frame still under way at the end is not lost.
-        audience = audience * (
-            sent["time_s"] + self.plan.experiment.radio.delay_ms / 1000 <= self.plan.duration_s
-        )
-        honest_beacons = sent["is_beacon"] & (sent["truth"] == Truth.HONEST)
-        for name, rows in (("beacon", honest_beacons), ("flood", sent["truth"] >= Truth.FLOOD)):
-            self._radio[f"{name}_sent"] += int(rows.sum())
-            self._radio[f"{name}_bytes"] += int(sent["size"][rows].sum())
-            self._radio[f"{name}_offered"] += int(audience[rows].sum())
+    def _work_off(self, seconds: int, until_s: float) -> None:
+        while self.awareness.seconds < seconds:
+            self.reach.add(self.awareness.work_off_second(until_s))
 
     def _sample(self, batch: Batch) -> None:
         start_s = self.plan.stations[batch.station].track.start_s
-        since_s, before = self.statuses.get(batch.station, (start_s, {"busy_s": dict.fromkeys(BUSY, 0.0)}))
+        at_start = {"busy_s": dict.fromkeys(BUSY, 0.0), "channel": [start_s, 0.0]}
+        since_s, before = self.statuses.get(batch.station, (start_s, at_start))
         self.statuses[batch.station] = (batch.until_s, batch.status)
         span_s, middle_s = batch.until_s - since_s, (batch.until_s + since_s) / 2
         if span_s > 0 and self.is_measured(batch.station, middle_s):
             second = min(int(middle_s), len(self.sampled_s) - 1)
             self.sampled_s[second] += span_s
+            self.radio.add_channel(batch.station, before["channel"], batch.status["channel"])
             self._queued[second] += span_s * sum(batch.status["queues"].values())
             self.busy_s[second] += [batch.status["busy_s"][name] - before["busy_s"][name] for name in BUSY]

@@ -1,5 +1,6 @@
 """Event waiting and acceptance. The copies of one message at one receiver count once."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,6 +74,15 @@ class Events:
         # An event is no less accepted because the copy that made it was an outsider's replay.
         for key in self._replayed_s.keys() & self._events.keys() if self._replayed_s else ():
             self._events[key].accepted_s = float(self._replayed_s.pop(key))
+
+    def accepted_s(self, receiver: int, digest: int | None) -> float:
+        """From whichever copy; infinite if never."""
+        if digest is None:
+            return math.inf
+        event = self._events.get((receiver, digest))
+        if event and event.accepted_s is not None:
+            return event.accepted_s
+        return float(self._replayed_s.get((receiver, digest), math.inf))
 
     def figures(self, generated_before_s: float) -> dict[str, Any]:
         denms = [

@@ -17,7 +17,7 @@ WAIT_BUCKETS_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7
 
 def snapshot(collector: Collector, now_s: float) -> dict[str, Any]:
     figures, plan, beacons = collector.figures(), collector.plan, collector.beacons
-    experiment, waits = plan.experiment, np.cumsum(beacons.waits)
+    experiment, radio, waits = plan.experiment, collector.radio, np.cumsum(beacons.waits)
     stations = _stations(collector, now_s)
     measured = [s for index, s in stations.items() if collector.is_measured(index, max(now_s - 0.05, 0))]
     depths: Counter[str] = Counter()
@@ -33,6 +33,9 @@ def snapshot(collector: Collector, now_s: float) -> dict[str, Any]:
         "result_region_m": experiment.mobility.result_region_m,
         "range_m": experiment.radio.range_m,
         "figures": figures,
+        "awareness": collector.awareness.totals(),
+        "aware_s": min(collector.awareness.seconds, now_s),
+        "channel": {"busy_s": float(radio.busy_s.sum()), "sensed_s": float(radio.sensed_s.sum())},
         "arrivals": {truth.name.lower(): int(beacons.by_truth[:, truth].sum()) for truth in Truth},
         "receiver_s": float(beacons.measured_s(_counted_until_s(collector, now_s)).sum()),
         "accepted_by": beacons.accepted_by(),
@@ -65,8 +68,9 @@ def _stations(collector: Collector, now_s: float) -> dict[int, dict[str, Any]]:
     seconds = [int(_counted_until_s(collector, until_s) - 0.5) for until_s in reported_s]
     cells = beacons.cells.index(indices, np.array(seconds, np.int64))
     stations = {}
-    for index, (x_m, y_m), heard, lost in zip(
+    for index, (x_m, y_m), heard, lost, fresh in zip(
         *(column.tolist() for column in (indices, xy_m, beacons.heard[cells], beacons.lost[cells])),
+        collector.awareness.fresh_at(indices),
         strict=True,
     ):
         spec, status = plan.stations[index], collector.statuses.get(index, (0, {}))[1]
@@ -75,6 +79,7 @@ def _stations(collector: Collector, now_s: float) -> dict[int, dict[str, Any]]:
             "role": spec.role.value,
             "x_m": x_m,
             "y_m": y_m,
+            "fresh_ratio": fresh,
             "lost_ratio": ratio(lost, heard),
             "caught": index in caught,
             "revoked": index in revoked,

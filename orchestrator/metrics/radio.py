@@ -1,0 +1,91 @@
+"""What the radio delivered out of what was sent in range, and how busy the channel was."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ...node.station import Truth
+from ..plan import Plan
+from ..topology import RANGE_SLACK_M, Ragged, tick_of
+from .records import Records, ratio, ratios
+
+
+class Radio:
+    def __init__(self, plan: Plan, cells: Ragged) -> None:
+        self._plan, self._cells = plan, cells
+        self._counts: Counter[str] = Counter()
+        self.busy_s, self.sensed_s = np.zeros((2, cells.size))
+        """For each second of each measured receiver."""
+
+    def add_sent(self, sent: Records) -> None:
+        plan, counts = self._plan, self._counts
+        audience = plan.topology.audience(sent.station, tick_of(sent["time_s"]))
+        # A frame still under way at the end is not lost.
+        audience = audience * (sent["time_s"] + plan.experiment.radio.delay_ms / 1000 <= plan.duration_s)
+        honest_beacons = sent["is_beacon"] & (sent["truth"] == Truth.HONEST)
+        for name, rows in (("beacon", honest_beacons), ("flood", sent["truth"] >= Truth.FLOOD)):
+            counts[f"{name}_sent"] += int(rows.sum())
+            counts[f"{name}_bytes"] += int(sent["size"][rows].sum())
+            counts[f"{name}_offered"] += int(audience[rows].sum())
+
+    def add_received(self, records: Records, measured: NDArray[np.bool_], are_beacons: bool) -> None:
+        counts = self._counts
+        counts["receptions"] += int(measured.sum())
+        flood = measured & (records.truth >= Truth.FLOOD)
+        counts["flood_received"] += self._from_within_range(records, flood)
+        if are_beacons:
+            honest = measured & (records.truth == Truth.HONEST)
+            counts["beacon_received"] += self._from_within_range(records, honest)
+
+    def _from_within_range(self, records: Records, rows: NDArray[np.bool_]) -> int:
+        """A signal carries beyond `radio.range_m`, and what it delivers there must not make up for losses."""
+        radio, topology = self._plan.experiment.radio, self._plan.topology
+        if radio.model != "sinr" or not rows.any():
+            return int(rows.sum())
+        ticks = tick_of(np.maximum(records["received_s"][rows] - radio.delay_ms / 1000, 0))
+        senders, receivers = records.sender[rows], records.station[rows]
+        stations = np.flatnonzero(np.bincount(np.concatenate((senders, receivers))))
+        span = np.arange(ticks.min(), ticks.max() + 1)
+        where_m = np.array(
+            [x_m + 1j * y_m for _, x_m, y_m in (topology.path(i, span) for i in stations.tolist())]
+        )
+        starts = np.zeros(stations[-1] + 1, np.int64)
+        starts[stations] = np.arange(len(stations)) * len(span) - span[0]
+        apart_m = abs(where_m.take(starts[senders] + ticks) - where_m.take(starts[receivers] + ticks))
+        return int((apart_m <= radio.range_m + RANGE_SLACK_M).sum())
+
+    def add_channel(self, station: int, since: list[float], now: list[float]) -> None:
+        """Each reading is a time, and for how long the station had found the channel busy by then."""
+        cell = self._cells.index(np.array(station), np.array(int((since[0] + now[0]) / 2)))
+        self.sensed_s[cell] += now[0] - since[0]
+        self.busy_s[cell] += now[1] - since[1]
+
+    def figures(self) -> dict[str, Any]:
+        counts = self._counts
+
+        def delivery(name: str) -> float | None:
+            # A frame can land in the tick after it was sent, when its audience has grown by one.
+            return ratio(
+                min(counts[f"{name}_received"], counts[f"{name}_offered"]), counts[f"{name}_offered"]
+            )
+
+        return {
+            "receptions": counts["receptions"],
+            "beacon_delivery_ratio": delivery("beacon"),
+            "flood_delivery_ratio": delivery("flood"),
+            "beacon_bytes_mean": ratio(counts["beacon_bytes"], counts["beacon_sent"]),
+            "flood_bytes_mean": ratio(counts["flood_bytes"], counts["flood_sent"]),
+            "busy_ratio": ratio(self.busy_s.sum(), self.sensed_s.sum()),
+        }
+
+    def busy_by_second(self, count: int) -> pa.Array:
+        seconds = self._cells.rows()[1]
+        return ratios(
+            *(np.bincount(seconds, column, count)[:count] for column in (self.busy_s, self.sensed_s))
+        )
+
+    def busy_by_cell(self, cells: NDArray[np.int64]) -> pa.Array:
+        return ratios(self.busy_s[cells], self.sensed_s[cells])
