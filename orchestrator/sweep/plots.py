@@ -14,19 +14,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from ...dashboards.headline import NEVER
 from ...dashboards.report.drawing import COLOURS, COLUMN_IN, DASHES, FILLS, HATCHES, HEIGHT_IN, STYLE
 from ...dashboards.report.figures import PNG_DPI, csv_of
-from ...dashboards.report.series import METHODS
+from ...dashboards.report.series import METHODS, by_distance
 from .store import Store, StoredPoint
 from .table import Estimate, Figures, estimate
 
-DISTRIBUTIONS = ("discovery", "verification", "affected")
+DISTRIBUTIONS = ("distance", "discovery", "verification", "affected")
 SUFFIXES = ("pdf", "png", "csv")
 
 _DELAYS_S = np.round(np.arange(0, 2.001, 0.02), 2)
 _HISTOGRAM_BINS = 25
 _TALLEST_IN = 40
 _LABELS = {
+    "awareness.fresh_ratio": "Neighbours fresh (%)",
+    "awareness.tracked_ratio": "Neighbours tracked (%)",
+    "awareness.accepted_ratio": "Beacons accepted, of those sent (%)",
+    "awareness.lost_radio_ratio": "Lost on the radio (%)",
+    "awareness.lost_processor_ratio": "Lost at the processor (%)",
+    "awareness.discovered_ratio": "Newcomers known in 1 s (%)",
+    "awareness.age_ms_p50": "Median age (ms)",
+    "awareness.age_ms_p95": "95th percentile of age (ms)",
+    "events.reached_ratio": "Reached by events (%)",
+    "radio.busy_ratio": "Channel busy (%)",
     "beacons.expired_ratio": "Honest beacons expired (%)",
     "beacons.wait_ms_mean": "Mean waiting time (ms)",
     "beacons.loaded.expired_ratio": "Expired at loaded receivers (%)",
@@ -63,6 +74,7 @@ class StudyPlots:
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
             figure = Figure(figsize=(COLUMN_IN, HEIGHT_IN), layout="constrained")
             draw = {
+                "distance": self._distance,
                 "discovery": self._discovery,
                 "verification": self._verification,
                 "affected": self._affected,
@@ -131,6 +143,10 @@ class StudyPlots:
             axes.grid(axis="x")
             # Beside a long bar a short one cannot be read, and none at all would pass for zero.
             texts = ["no samples" if np.isnan(v) else f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for v in mean]
+            texts = [
+                NEVER if self._figures.is_unbounded(p, metric) else t
+                for p, t in zip(points, texts, strict=True)
+            ]
             beside = axes.secondary_yaxis("right")
             beside.set_yticks(range(len(points)), texts)
             beside.tick_params(length=0)
@@ -154,6 +170,38 @@ class StudyPlots:
         axes.xaxis.set_major_formatter(PercentFormatter(1, symbol=""))
         self._legend(figure, axes)
         return rows
+
+    def _distance(self, figure: Figure) -> Rows:
+        panels = {"fresh_ratio": "Neighbours fresh (%)", "received_ratio": "Delivered by the radio (%)"}
+        figure.set_figwidth(2 * COLUMN_IN)
+        runs, rows = [self._by_distance(point) for point in self._points], []
+        for number, (metric, label) in enumerate(panels.items(), start=1):
+            axes = figure.add_subplot(1, len(panels), number, xlabel="Distance (m)", ylabel=label)
+            for place, (point, own) in enumerate(zip(self._points, runs, strict=True)):
+                if not own:
+                    continue
+                middles_m, by_bin = own[0]["middle_m"], np.array([run[metric] for run in own]).T
+                curve = [estimate(values[~np.isnan(values)]) for values in by_bin]
+                rows += [
+                    self._row(point, found, metric=metric, middle_m=middle_m)
+                    for middle_m, found in zip(middles_m, curve, strict=True)
+                ]
+                mean, low, high = _arrays(curve)
+                axes.plot(middles_m, mean, marker=".", ms=3, label=self._label(point) or None, **_look(place))
+                axes.fill_between(middles_m, low, high, color=_look(place)["color"], alpha=0.12, linewidth=0)
+            axes.set(xlim=(0, None), ylim=(0, 1.02))
+            axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=""))
+            axes.grid(axis="y")
+        self._legend(figure, figure.axes[0])
+        return rows
+
+    def _by_distance(self, point: StoredPoint) -> list[dict[str, np.ndarray]]:
+        summaries = {key: self._store.summary(key) for key in self._figures.finished(point)}
+        return [
+            by_distance(self._store.table(key, "distance"), summary["awareness"]["range_m"])
+            for key, summary in summaries.items()
+            if "awareness" in summary
+        ]
 
     def _discovery(self, figure: Figure) -> Rows:
         axes, rows = figure.add_subplot(xlabel="Discovery delay (s)", ylabel="Pairs discovered (%)"), []

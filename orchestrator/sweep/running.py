@@ -39,6 +39,8 @@ def run_sweep(
     with store.claimed():
         to_do = [task for task in tasks if not store.has_run(task.key)]
         say(f"{sweep.name}: {len(tasks)} runs, of which {len(tasks) - len(to_do)} are already done")
+        if to_do and (older := store.runs_without_awareness()):
+            say(f"{older} runs by an earlier version lack the awareness figures: they are kept, and run anew")
         failures: dict[str, Failure] = {}
         if to_do:
             if scheduler:

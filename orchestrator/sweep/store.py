@@ -95,11 +95,18 @@ class Store:
     def has_run(self, key: str) -> bool:
         """A run whose files cannot be read, as after a power cut, counts as not done."""
         try:
+            summary = self.summary(key)
             for table in KEPT_TABLES:
-                pq.read_metadata(self._run(key) / f"{table}.parquet")
-            return self.summary(key)["run"]["complete"]
+                if table != "distance" or "awareness" in summary:
+                    pq.read_metadata(self._run(key) / f"{table}.parquet")
+            return summary["run"]["complete"]
         except (OSError, ValueError, KeyError, TypeError):
             return False
+
+    def runs_without_awareness(self) -> int:
+        """Of the runs that the present tables were made from."""
+        keys = {key for point in self.record().points for key in point.runs}
+        return sum(self.has_run(key) and "awareness" not in self.summary(key) for key in keys)
 
     def save_run(self, key: str, files: Mapping[str, bytes]) -> None:
         partial = self._run(f".{key}")

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from scipy.special import stdtrit
 
+from ...dashboards.headline import is_unbounded
 from .store import Record, Store, StoredPoint
 
 CONFIDENCE = 0.95
 _COUNTS_BY_REASON = "beacons.drops."
+_HEADLINE = "awareness.fresh_ratio"
 
 
 class Estimate(NamedTuple):
@@ -48,10 +50,16 @@ class Figures:
     def __init__(self, store: Store, record: Record) -> None:
         self.record = record
         self._runs: dict[str, dict[str, float | None]] = {}
+        self._unbounded: set[tuple[str, str]] = set()
         for key in dict.fromkeys(key for point in record.points for key in self.finished(point)):
-            self._runs[key] = dict(_leaves(store.summary(key) | {"run": None}, ""))
+            summary = store.summary(key)
+            self._runs[key] = dict(_leaves(summary | {"run": None}, ""))
+            self._unbounded |= {(key, name) for name in self._runs[key] if is_unbounded(summary, name)}
         names = {name for figures in self._runs.values() for name in figures}
-        self.metrics = sorted(names - {name.rpartition(".")[0] for name in names})
+        self.metrics = sorted(
+            names - {name.rpartition(".")[0] for name in names},
+            key=lambda name: (name != _HEADLINE, not name.startswith("awareness."), name),
+        )
 
     def finished(self, point: StoredPoint) -> list[str]:
         return [key for key in point.runs if key not in self.record.failures]
@@ -61,7 +69,12 @@ class Figures:
         return self._runs[key].get(metric, 0 if metric.startswith(_COUNTS_BY_REASON) else None)
 
     def estimate(self, point: StoredPoint, metric: str) -> Estimate:
-        return estimate(self.value(key, metric) for key in self.finished(point))
+        found = estimate(self.value(key, metric) for key in self.finished(point))
+        # Leaving out the seeds that did worst would flatter the mean.
+        return Estimate(None, None, None, found.n) if self.is_unbounded(point, metric) else found
+
+    def is_unbounded(self, point: StoredPoint, metric: str) -> bool:
+        return any((key, metric) in self._unbounded for key in point.runs)
 
     def means(self) -> pa.Table:
         rows = [

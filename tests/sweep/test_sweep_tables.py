@@ -79,6 +79,32 @@ def test_a_null_is_left_out_but_a_drop_that_never_happened_counts_as_none(tmp_pa
     assert table["beacons.wait_ms_mean"]["mobility.centre"] == "[1.5, 2]"
 
 
+def aware_run(fresh, age_ms, far_received):
+    awareness = {"fresh_ratio": fresh, "age_ms_p95": age_ms, "pair_s": 9.0, "range_m": 40.0}
+    summary = {"format": 1, "beacons": {"accepted": 1}, "awareness": awareness, "run": {}}
+    columns = {"sent": [10, 10], "received": [10, far_received], "accepted": [10, 0]}
+    return {
+        "summary.json": json.dumps(summary).encode(),
+        "distance.parquet": parquet(distance_m=[0, 25], fresh_ratio=[1, fresh], **columns),
+    }
+
+
+def test_freshness_leads_the_table_and_a_seed_with_an_unbounded_age_leaves_no_mean(tmp_path):
+    written(
+        tmp_path, [aware_run(0.9, 400.0, 6), aware_run(0.5, None, 2)], ["distance", "awareness.age_ms_p95"]
+    )
+    table = rows(tmp_path / "table.csv", "metric")
+    assert next(iter(table)) == "awareness.fresh_ratio"
+    assert (table["awareness.age_ms_p95"]["mean"], table["awareness.age_ms_p95"]["n"]) == (None, 1)
+    curves = pyarrow.csv.read_csv(tmp_path / "plots/main.distance.csv").to_pylist()
+    assert [(row["metric"], row["middle_m"], row["mean"]) for row in curves] == [
+        ("fresh_ratio", 12.5, 1),
+        ("fresh_ratio", 32.5, 0.7),
+        ("received_ratio", 12.5, 1),
+        ("received_ratio", 32.5, pytest.approx(0.4)),
+    ]
+
+
 def test_pairs_never_discovered_hold_the_curve_down_and_histograms_count_pairs_a_run(tmp_path):
     runs = [run(delays_s=[0, 0.5, 0.51, None], affected=[1, 1, 7]), run(delays_s=[0.2], affected=[1]), run()]
     written(tmp_path, runs, ["discovery", "affected"])
