@@ -1,17 +1,44 @@
-"""The summary's main figures, named and rounded the same way on the live page and in the report."""
+"""The summary's main figures, named and rounded the same way wherever they are shown."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 NO_SAMPLES = "–"
+NOT_MEASURED = "not measured"
+NEVER = "never"
+SURVIVORS_ONLY = (
+    "count only the beacons that the radio delivered, so a heavier flood or a larger frame can improve them"
+)
+
+_ABSENT = object()
+_SAMPLES_OF = {"age_ms_p50": "pair_s", "age_ms_p95": "pair_s", "delay_ms_median": "pairs"}
 
 
-def lookup(tree: Mapping[str, Any], path: str) -> Any:
-    """The value at a dotted path, or None where the tree has none."""
+def lookup(tree: Mapping[str, Any], path: str, default: Any = None) -> Any:
+    """The value at a dotted path."""
     value: Any = tree
     for key in path.split("."):
-        value = value.get(key) if isinstance(value, Mapping) else None
+        if not isinstance(value, Mapping) or key not in value:
+            return default
+        value = value[key]
     return value
+
+
+def is_unbounded(summary: Mapping[str, Any], path: str) -> bool:
+    """JSON has no infinity, so a percentile that falls among the misses is null although it has samples."""
+    section, _, name = path.rpartition(".")
+    return (
+        name in _SAMPLES_OF
+        and lookup(summary, path) is None
+        and bool(lookup(summary, f"{section}.{_SAMPLES_OF[name]}"))
+    )
+
+
+def missing_text(summary: Mapping[str, Any], path: str) -> str:
+    """What stands in for a figure that is no number."""
+    if is_unbounded(summary, path):
+        return NEVER
+    return NOT_MEASURED if lookup(summary, path, _ABSENT) is _ABSENT else NO_SAMPLES
 
 
 def percent(ratio: float) -> str:
@@ -38,9 +65,20 @@ class Headline(NamedTuple):
 
     def text(self, summary: Mapping[str, Any]) -> str:
         value = lookup(summary, self.path)
-        return NO_SAMPLES if value is None else self.form(value)
+        return missing_text(summary, self.path) if value is None else self.form(value)
 
 
+_AWARENESS = (
+    Headline("awareness.fresh_ratio", "Neighbours fresh", percent),
+    Headline("awareness.tracked_ratio", "Neighbours tracked", percent),
+    Headline("awareness.age_ms_p95", "95th percentile of age", milliseconds),
+    Headline("awareness.accepted_ratio", "Beacons accepted", percent),
+    Headline("awareness.lost_radio_ratio", "Lost on the radio", percent),
+    Headline("awareness.lost_processor_ratio", "Lost at the processor", percent),
+    Headline("awareness.discovered_ratio", "Newcomers known in 1 s", percent),
+    Headline("radio.busy_ratio", "Channel busy", percent),
+)
+_REACH = Headline("events.reached_ratio", "Reached by events", percent)
 _BEACONS = (
     Headline("beacons.expired_ratio", "Honest beacons expired", percent),
     Headline("beacons.wait_ms_mean", "Mean waiting time", milliseconds),
@@ -61,12 +99,27 @@ _MISBEHAVIOR = (
 )
 
 
-def headlines(*summaries: Mapping[str, Any]) -> tuple[Headline, ...]:
-    """The figures worth showing: those on events and misbehavior only where some run had any."""
+def _happened(summaries: Sequence[Mapping[str, Any]], *paths: str) -> bool:
+    return any(lookup(summary, path) for summary in summaries for path in paths)
 
-    def happened(*paths: str) -> bool:
-        return any(lookup(summary, path) for summary in summaries for path in paths)
 
-    events = happened("events.received")
-    misbehavior = happened("misbehavior.liars", *(headline.path for headline in _MISBEHAVIOR))
+def end_to_end(*summaries: Mapping[str, Any]) -> tuple[Headline, ...]:
+    """The figures that losing frames cannot improve."""
+    names = dict.fromkeys(name for summary in summaries for name in summary.get("groups") or ())
+    groups = (
+        Headline(f"groups.{name}.{figure}_ratio", f"Neighbours {figure}: {name}", percent)
+        for name in names
+        for figure in ("fresh", "tracked")
+    )
+    return (*_AWARENESS, *([_REACH] if _happened(summaries, "events.in_range") else ()), *groups)
+
+
+def of_delivered(*summaries: Mapping[str, Any]) -> tuple[Headline, ...]:
+    """Those on events and misbehavior are shown only where some run had any."""
+    events = _happened(summaries, "events.received")
+    misbehavior = _happened(summaries, "misbehavior.liars", *(headline.path for headline in _MISBEHAVIOR))
     return _BEACONS + (_EVENTS if events else ()) + (_MISBEHAVIOR if misbehavior else ())
+
+
+def headlines(*summaries: Mapping[str, Any]) -> tuple[Headline, ...]:
+    return end_to_end(*summaries) + of_delivered(*summaries)

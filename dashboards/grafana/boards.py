@@ -30,11 +30,41 @@ _DEFAULT_WINDOW = "10s"
 def _attack() -> Iterable[Part]:
     expired = share(last("beacons_expired_total"), last("beacons_received_total"))
     wait = share(last("beacon_wait_seconds_sum"), last("beacon_wait_seconds_count"))
+    yield dashboard.Row("What a driver knows")
+    yield figure("Neighbours fresh", last("fresh_ratio"), "percentunit")
+    yield figure("Neighbours tracked", last("tracked_ratio"), "percentunit")
+    yield figure("Beacons accepted", last("accepted_ratio"), "percentunit")
+    yield figure("Lost on the radio", last("lost_radio_ratio"), "percentunit")
+    yield figure("Lost at the processor", last("lost_processor_ratio"), "percentunit")
     yield figure("Experiment time", last("experiment_time_seconds"), "suffix: s").decimals(0)
-    yield figure("Honest beacons expired", expired, "percentunit")
-    yield figure("Mean waiting time", wait, "s")
-    yield figure("Discovered within 0.5 s", last("discovered_within_500ms_ratio"), "percentunit")
-    yield figure("Honest beacons received", last("beacons_received_total"))
+    yield chart(
+        "Awareness",
+        "The share of the time in range in which a neighbour's beacon is fresh, or its position is tracked.",
+        "percentunit",
+        {
+            name: share(rate(f"{name}_seconds_total"), rate("pair_seconds_total"))
+            for name in ("fresh", "tracked")
+        },
+    ).max(1)
+    in_range = rate("beacons_in_range_total")
+    yield chart(
+        "What became of the beacons",
+        "Of all honest beacons generated within range of a measured receiver.",
+        "percentunit",
+        {"{{fate}}": share(in_range, f"sum by (run) ({in_range})")},
+        stacked=True,
+    ).max(1)
+    yield chart(
+        "Channel busy ratio",
+        "At the measured receivers.",
+        "percentunit",
+        {"busy": share(rate("channel_busy_seconds_total"), rate("channel_sensed_seconds_total"))},
+    ).max(1)
+    yield dashboard.Row("Of the frames received: a heavier flood can improve these")
+    yield figure("Honest beacons expired", expired, "percentunit", span=5)
+    yield figure("Mean waiting time", wait, "s", span=5)
+    yield figure("Discovered within 0.5 s", last("discovered_within_500ms_ratio"), "percentunit", span=5)
+    yield figure("Honest beacons received", last("beacons_received_total"), span=5)
     yield figure("Bogus beacons accepted", last("bogus_beacons_accepted_total"))
     yield chart(
         "Arrivals",
@@ -120,10 +150,11 @@ def _accountability() -> Iterable[Part]:
     )
     accepted = share(last("events_accepted_total"), last("events_received_total"))
     yield dashboard.Row("Events")
-    yield figure("Events received", last("events_received_total"), span=6)
-    yield figure("Events accepted", accepted, "percentunit", span=6)
-    yield figure("Mean event waiting", last("event_wait_mean_seconds"), "s", span=6)
-    yield figure("Bogus events accepted", last("bogus_events_accepted_total"), span=6)
+    yield figure("Reached by events", last("events_reached_ratio"), "percentunit", span=5)
+    yield figure("Events received", last("events_received_total"), span=5)
+    yield figure("Events accepted", accepted, "percentunit", span=5)
+    yield figure("Mean event waiting", last("event_wait_mean_seconds"), "s", span=5)
+    yield figure("Bogus events accepted", last("bogus_events_accepted_total"))
     yield chart(
         "Event acceptance",
         "Distinct events verified, out of distinct events received so far.",

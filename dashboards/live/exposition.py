@@ -16,6 +16,12 @@ MAX_LABEL_VALUES = 24
 
 # Name, place in the snapshot, help, and the label that tells a mapping's entries apart.
 _COUNTERS = (
+    ("pair_seconds", "awareness.pair_s", "Time that honest senders spent in range of receivers", None),
+    ("fresh_seconds", "awareness.fresh_s", "Of the pairs' time, that with a fresh beacon", None),
+    ("tracked_seconds", "awareness.tracked_s", "Of the pairs' time, that with the sender tracked", None),
+    ("beacons_in_range", "awareness.beacons", "Honest beacons generated, for each receiver in range", "fate"),
+    ("channel_busy_seconds", "channel.busy_s", "Time that measured receivers found the channel busy", None),
+    ("channel_sensed_seconds", "channel.sensed_s", "Receivers' time over which that was taken", None),
     ("receiver_seconds", "receiver_s", "Experiment time spent by measured receivers", None),
     ("arrivals", "arrivals", "Beacon frames that reached measured receivers", "source"),
     ("beacons_received", "figures.beacons.received", "Honest beacons accepted or expired", None),
@@ -34,6 +40,12 @@ _COUNTERS = (
     ("lost_batches", "health.lost_batches", "Batches of observations that never arrived", None),
 )
 _GAUGES = (
+    ("fresh_ratio", "figures.awareness.fresh_ratio", "Of the pairs' time since the warm-up", None),
+    ("tracked_ratio", "figures.awareness.tracked_ratio", "Of the pairs' time since the warm-up", None),
+    ("accepted_ratio", "figures.awareness.accepted_ratio", "Of the beacons generated in range", None),
+    ("lost_radio_ratio", "figures.awareness.lost_radio_ratio", "Of the beacons generated in range", None),
+    ("lost_processor_ratio", "figures.awareness.lost_processor_ratio", "Of those generated in range", None),
+    ("events_reached_ratio", "figures.events.reached_ratio", "Of the receivers in range of an event", None),
     ("experiment_time_seconds", "now_s", "How far the experiment has come", None),
     ("experiment_duration_seconds", "duration_s", "How long the experiment lasts", None),
     ("finished", "finished", "1 once the totals are final", None),

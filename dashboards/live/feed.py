@@ -46,9 +46,25 @@ class History:
         self.points: tuple[dict[str, float | None], ...] = ()
         self._until_s = 0.0
         self._totals = _Totals()
+        self._aware_s = 0.0
+        self._aware = {"pair_s": 0.0, "fresh_s": 0.0, "tracked_s": 0.0}
 
     def add(self, snapshot: Snapshot) -> None:
         step_s = max(1.0, snapshot["duration_s"] / MAX_POINTS)
+        self._add_beacons(snapshot, step_s)
+        self._add_awareness(snapshot, step_s)
+
+    def _add_awareness(self, snapshot: Snapshot, step_s: float) -> None:
+        """It trails the beacons by some seconds, so it has points of its own."""
+        since_s, until_s = self._aware_s, snapshot.get("aware_s", 0)
+        if until_s // step_s <= since_s // step_s:
+            return
+        new = {name: snapshot["awareness"][name] - before for name, before in self._aware.items()}
+        self._aware_s, self._aware = until_s, {name: snapshot["awareness"][name] for name in new}
+        shares = {f"{name}_ratio": _ratio(new[f"{name}_s"], new["pair_s"]) for name in ("fresh", "tracked")}
+        self.points += ({"time_s": (since_s + until_s) / 2, **shares},)
+
+    def _add_beacons(self, snapshot: Snapshot, step_s: float) -> None:
         # Beacons are counted when their lifetime ends, so the totals trail the clock.
         since_s, until_s = self._until_s, snapshot["counted_s"]
         if until_s // step_s <= since_s // step_s:

@@ -90,24 +90,37 @@ def _run_entries(traces: Sequence[Trace]) -> list[tuple[Artist, str]]:
 
 
 def timeline(traces: Sequence[Trace], y_label: str, lines: Mapping[str, str]) -> Figure:
-    """`lines` names the columns to draw. With several, the second has markers."""
     figure, axes = _frame("Time (s)", y_label)
+    _curves(figure, axes, traces, [trace.columns["second"] + 0.5 for trace in traces], lines)
+    axes.set_xlim(0, max(trace.columns["second"].max() for trace in traces) + 1)
+    return figure
+
+
+def distances(traces: Sequence[Trace], y_label: str, lines: Mapping[str, str]) -> Figure:
+    figure, axes = _frame("Distance (m)", y_label)
+    _curves(figure, axes, traces, [trace.columns["middle_m"] for trace in traces], lines)
+    axes.set(xlim=(0, max(trace.run.figure("awareness.range_m") for trace in traces)), ylim=(-0.01, 1.02))
+    return figure
+
+
+def _curves(
+    figure: Figure, axes: Axes, traces: Sequence[Trace], xs: Sequence[np.ndarray], lines: Mapping[str, str]
+) -> None:
+    """`lines` names the columns to draw. With several, the second has markers."""
     marks = [{"marker": marker, "markersize": 3, "markerfacecolor": "white"} for marker in ("", "o")]
     highest = 0.0
-    for trace in traces:
-        middle_s = trace.columns["second"] + 0.5
+    for trace, x in zip(traces, xs, strict=True):
         for name, mark in zip(lines, marks, strict=False):
             values = trace.columns[name]
-            axes.plot(middle_s, values, markevery=max(1, len(values) // 12), **trace.look, **mark)
-            # A second with no neighbours would otherwise draw nothing.
+            axes.plot(x, values, markevery=max(1, len(values) // 12), **trace.look, **mark)
+            # A value with no neighbours would otherwise draw nothing.
             gaps = np.isnan(np.pad(values, 1, constant_values=np.nan))
             lone = gaps[:-2] & gaps[2:]
-            axes.plot(middle_s[lone], values[lone], ".", color=trace.colour)
+            axes.plot(x[lone], values[lone], ".", color=trace.colour)
             highest = max(highest, np.nanmax(values, initial=0))
     is_ratio = all(name.endswith("_ratio") for name in lines)
     top = 1.08 * highest or (0.01 if is_ratio else 1)
     axes.set_ylim(-0.01 * top, min(top, 1.02) if is_ratio else top)
-    axes.set_xlim(0, max(trace.columns["second"].max() for trace in traces) + 1)
     if is_ratio:
         axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=""))
     axes.grid(axis="y")
@@ -116,7 +129,6 @@ def timeline(traces: Sequence[Trace], y_label: str, lines: Mapping[str, str]) ->
         for name, mark in zip(lines.values(), marks, strict=False)
     ]
     _legend(figure, _run_entries(traces) + (list(kinds) if len(kinds) > 1 else []))
-    return figure
 
 
 def cdf(traces: Sequence[Trace], column: str, x_label: str, y_label: str, linear_to: float) -> Figure:

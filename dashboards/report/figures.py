@@ -24,6 +24,7 @@ class Chart(NamedTuple):
     caption: str
     numbers: Callable[[Run], series.Columns]
     draw: Callable[[Sequence[Trace]], Figure]
+    is_awareness: bool = False
 
 
 class Rendered(NamedTuple):
@@ -32,6 +33,7 @@ class Rendered(NamedTuple):
     """By suffix. Empty if no run has samples."""
     width_in: float
     without_samples: list[str]
+    not_measured: list[str]
 
 
 def _over_time(name: str, title: str, caption: str, y_label: str, **lines: str) -> Chart:
@@ -39,7 +41,36 @@ def _over_time(name: str, title: str, caption: str, y_label: str, **lines: str) 
     return Chart(name, title, caption, lambda run: series.over_time(run, *lines), draw)
 
 
+def _over_distance(name: str, title: str, caption: str, y_label: str, **lines: str) -> Chart:
+    draw = partial(drawing.distances, y_label=y_label, lines=lines)
+    return Chart(name, title, caption, lambda run: series.over_distance(run, *lines), draw, is_awareness=True)
+
+
 CHARTS = (
+    _over_time(
+        "freshness",
+        "Freshness",
+        "The share of the time in range in which a receiver holds a fresh beacon of its neighbour. "
+        "The warm-up is drawn here, and left out of the summary.",
+        "Neighbours fresh (%)",
+        fresh_ratio="",
+    )._replace(is_awareness=True),
+    _over_distance(
+        "freshness_by_distance",
+        "Freshness against distance",
+        "The same share after the warm-up, in bins of 25 m.",
+        "Neighbours fresh (%)",
+        fresh_ratio="",
+    ),
+    _over_distance(
+        "delivery_by_distance",
+        "Delivery against distance",
+        "Of the beacons generated in range. Above the upper line is the radio's loss, and between the two "
+        "lines the processor's.",
+        "Beacons generated (%)",
+        accepted_ratio="accepted",
+        received_ratio="received",
+    ),
     _over_time(
         "expiry",
         "Expiry",
@@ -160,11 +191,13 @@ def _table(trace: Trace) -> pa.Table:
 
 
 def render(chart: Chart, runs: Sequence[Run]) -> Rendered:
-    traces = [Trace(place, run, chart.numbers(run), len(runs) == 1) for place, run in enumerate(runs)]
+    not_measured = [run.label for run in runs if chart.is_awareness and not run.has_awareness]
+    measured = [(place, run) for place, run in enumerate(runs) if run.label not in not_measured]
+    traces = [Trace(place, run, chart.numbers(run), len(runs) == 1) for place, run in measured]
     without_samples = [trace.run.label for trace in traces if not trace.columns]
     traces = [trace for trace in traces if trace.columns]
     if not traces:
-        return Rendered(chart, {}, 0, without_samples)
+        return Rendered(chart, {}, 0, without_samples, not_measured)
 
     png, pdf = io.BytesIO(), io.BytesIO()
     # "default" sets the user's matplotlibrc aside, so that a report looks the same everywhere.
@@ -180,4 +213,4 @@ def render(chart: Chart, runs: Sequence[Run]) -> Rendered:
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     csv = csv_of(pa.concat_tables(map(_table, traces)))
     files = {"pdf": pdf.getvalue(), "png": png.getvalue(), "csv": csv}
-    return Rendered(chart, files, figure.get_figwidth(), without_samples)
+    return Rendered(chart, files, figure.get_figwidth(), without_samples, not_measured)

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..headline import lookup
+from .folders import without_folders, without_own_folder
 
 _NEEDED = {"duration_s": Real, "mobility.result_region_m": Real, "radio.range_m": Real}
 
@@ -40,6 +41,10 @@ class Run:
     def setting(self, path: str) -> Any:
         return lookup(self.results.settings, path)
 
+    @property
+    def has_awareness(self) -> bool:
+        return "awareness" in self.results.summary
+
     def columns(self, table: str, *names: str) -> list[np.ndarray]:
         """Columns as floats, with NaN for null."""
         rows = self.results.table(table)
@@ -49,9 +54,16 @@ class Run:
         if self.figure("run.complete") is False:
             reached_s, planned_s = self.figure("run.simulated_s") or 0, self.setting("duration_s")
             yield f"The run stopped after {reached_s:g} of {planned_s:g} s. Its figures cover only that time."
+        if not self.has_awareness:
+            yield (
+                "The version that made this run did not measure awareness, so it lacks those figures. "
+                "Run its experiment.yaml again to get them."
+            )
         if self.figure("run.faithful") is False:
             yield "The host did not keep up with the run, so the figures include its delays and losses."
-        yield from dict.fromkeys([*(self.figure("warnings") or ()), *(self.figure("run.warnings") or ())])
+        known = [*flatten(self.results.settings).values(), str(self.results.folder.resolve())]
+        texts = [*(self.figure("warnings") or ()), *(self.figure("run.warnings") or ())]
+        yield from dict.fromkeys(without_folders(text, known) for text in texts)
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -80,8 +92,12 @@ def differs(values: Sequence[Any]) -> bool:
 
 def setting_text(value: Any) -> str:
     if isinstance(value, str):
-        return value
-    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+        return without_own_folder(value)
+    return (
+        f"{value:.10g}"
+        if isinstance(value, float)
+        else without_folders(json.dumps(value, ensure_ascii=False))
+    )
 
 
 def name_runs(results: Sequence[Results]) -> list[Run]:
@@ -98,8 +114,7 @@ def name_runs(results: Sequence[Results]) -> list[Run]:
     varied = {path: settings[path] for path in scheme_first if differs(settings[path])}
 
     def describe(path: str, value: Any) -> str:
-        # A plug-in or a trace is an absolute path, which is too long for a legend.
-        text = setting_text(value).rpartition("/")[2]
+        text = setting_text(value)
         if path in ("scheme.name", "runtime"):
             return text
         key = path.rpartition(".")[2]

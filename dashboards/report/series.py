@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from .runs import Run
@@ -20,6 +21,28 @@ def over_time(run: Run, *names: str) -> Columns:
     if all(np.isnan(column).all() for column in values):
         return {}
     return {"second": second} | dict(zip(names, values, strict=True))
+
+
+def by_distance(table: pa.Table, range_m: float) -> Columns:
+    """Each bin by its middle. The last one ends at the range."""
+    near_m, sent, received, accepted, fresh = (
+        table[name].cast(pa.float64()).to_numpy()
+        for name in ("distance_m", "sent", "received", "accepted", "fresh_ratio")
+    )
+    sent = np.where(sent > 0, sent, np.nan)
+    return {
+        "middle_m": (near_m + np.append(near_m[1:], range_m)) / 2,
+        "fresh_ratio": fresh,
+        "received_ratio": received / sent,
+        "accepted_ratio": accepted / sent,
+    }
+
+
+def over_distance(run: Run, *names: str) -> Columns:
+    columns = by_distance(run.results.table("distance"), run.figure("awareness.range_m"))
+    if all(np.isnan(columns[name]).all() for name in names):
+        return {}
+    return {name: columns[name] for name in ("middle_m", *names)}
 
 
 def _cumulative(name: str, values: np.ndarray, counts: np.ndarray, total: float) -> Columns:

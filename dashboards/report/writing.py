@@ -10,7 +10,15 @@ from typing import Any
 import jinja2
 import pyarrow as pa
 
-from ..headline import NO_SAMPLES, headlines
+from ..headline import (
+    NO_SAMPLES,
+    SURVIVORS_ONLY,
+    end_to_end,
+    headlines,
+    is_unbounded,
+    missing_text,
+    of_delivered,
+)
 from .figures import CHARTS, Rendered, csv_of, plain_cell, render
 from .runs import Results, Run, differs, name_runs, setting_text, side_by_side
 
@@ -81,6 +89,12 @@ def _figure_text(value: Any) -> str:
     return f"{value:,}" if type(value) is int else setting_text(value)
 
 
+def _cell(run: Run, path: str, value: Any) -> Any:
+    summary = run.results.summary
+    lacking = path.partition(".")[0] == "awareness" and not run.has_awareness
+    return missing_text(summary, path) if lacking or is_unbounded(summary, path) else value
+
+
 def _page(runs: Sequence[Run], figures: Sequence[Rendered], saved: Sequence[str]) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -99,13 +113,15 @@ def _page(runs: Sequence[Run], figures: Sequence[Rendered], saved: Sequence[str]
         style=style,
         saved=saved,
         runs=runs,
-        title=" and ".join(dict.fromkeys(str(run.setting("name")) for run in runs)),
+        title=" and ".join(dict.fromkeys(setting_text(run.setting("name")) for run in runs)),
         warnings=[(run, text) for run in runs for text in run.warnings()],
-        headlines=headlines(*summaries),
+        end_to_end=end_to_end(*summaries),
+        of_delivered=of_delivered(*summaries),
+        survivors_only=SURVIVORS_ONLY,
         figures=figures,
         settings=side_by_side([run.results.settings for run in runs]),
         summary={
-            path: values
+            path: [_cell(run, path, value) for run, value in zip(runs, values, strict=True)]
             for path, values in side_by_side(summaries).items()
             if path not in ("format", "name", "warnings", "run.warnings")
         },

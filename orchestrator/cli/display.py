@@ -9,6 +9,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from ...dashboards.headline import SURVIVORS_ONLY, end_to_end
 from ..results import Results
 
 
@@ -38,6 +39,10 @@ def print_figures(results: Results) -> None:
     table = Table(show_header=False)
     table.add_column()
     table.add_column(justify="right")
+    for place, headline in enumerate(end_to_end(summary)):
+        label = f"{headline.label} (fresh_ratio)" if place == 0 else headline.label
+        table.add_row(Text(label), headline.text(summary), style="bold" if place == 0 else None)
+    table.add_section()
     for section in _sections(summary):
         for row in section:
             table.add_row(*row)
@@ -46,6 +51,7 @@ def print_figures(results: Results) -> None:
     timing = f"{run['simulated_s']:g} s in the {run['runtime']}, which took {run['wall_s']:.1f} s"
     title = f"{summary['name']}: {scheme}, {timing}"
     console.print(Text(title, style="bold"), table)
+    console.print(Text(f"Judge by the top block. Expiry, waiting and discovery {SURVIVORS_ONLY}."))
     warnings = [*summary["warnings"], *run["warnings"]]
     if not run["complete"]:
         warnings.append(
@@ -53,7 +59,8 @@ def print_figures(results: Results) -> None:
         )
     for warning in warnings:
         Console(stderr=True).print(Text(f"warning: {warning}", style="yellow"), soft_wrap=True)
-    console.print(Text(f"Report: {results.folder / 'report.html'}"), soft_wrap=True)
+    page = results.folder / "report.html"
+    console.print(Text(f"Report: {page}" if page.exists() else f"Results: {results.folder}"), soft_wrap=True)
 
 
 def _sections(summary: dict[str, Any]) -> Iterator[list[tuple[str, str]]]:

@@ -30,6 +30,9 @@ def run(
     pcap: Annotated[bool, typer.Option("--pcap", help="Also save every frame sent, as air.pcap.")] = False,
     live: Annotated[bool, typer.Option("--live", help="Serve a live map and /metrics.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in DIR.")] = False,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Draw nothing; `v2xlab report DIR` can do it later.")
+    ] = False,
 ) -> None:
     """Run an experiment, print its figures, and write its results and report."""
     from ..experiment.loading import load_experiment
@@ -44,6 +47,7 @@ def run(
             out,
             runtime=runtime.value,
             pcap=pcap,
+            report=not no_report,
             overwrite=overwrite,
             watchers=watchers,
             progress=progress,

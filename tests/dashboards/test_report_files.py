@@ -1,11 +1,12 @@
 """The report's numbers and files, on made-up results whose answers are known."""
 
 import csv
+import re
 
 import pyarrow as pa
 import pytest
 
-from v2xlab.dashboards.headline import percent
+from v2xlab.dashboards.headline import Headline, milliseconds, percent
 from v2xlab.dashboards.report import UnusableResults, series, write_report
 from v2xlab.dashboards.report.figures import plain_cell
 from v2xlab.dashboards.report.runs import Run, name_runs
@@ -108,7 +109,7 @@ def test_hostile_names_stay_text_in_the_page_the_figures_and_the_csv(made_up_res
     report = write_report(runs, tmp_path)
 
     page.goto(report.as_uri())
-    assert page.locator("#headlines thead th").all_inner_texts()[1:] == names
+    assert page.locator("#headlines thead").first.locator("th").all_inner_texts()[1:] == names
     assert page.locator('[data-figure="beacons.expired_ratio"]').all_inner_texts() == [
         "10.0 %",
         "10.0 %",
@@ -125,6 +126,28 @@ def test_hostile_names_stay_text_in_the_page_the_figures_and_the_csv(made_up_res
     assert {row["run"] for row in rows_of(figures / "discovery_cdf.csv")} == {"'=1+1", *names[1:]}
     assert [row["run"] for row in rows_of(figures / "headline.csv")] == ["'=1+1", *names[1:]]
     assert [row["expired_ratio"] for row in rows_of(figures / "expiry.csv")][:3] == ["0", "0.2", ""]
+
+
+@pytest.mark.parametrize("folder", ["/home/ada/secret work/", "C:\\Users\\ada\\secret work\\", "/secret/"])
+def test_the_page_names_files_but_none_of_the_users_folders(made_up_results, tmp_path, folder):
+    mobility = {"result_region_m": 500.0, "trace": f"{folder}town.xml"}
+    flooders = {"options": {"files": [f"{folder}a.csv"], "rate": "10 km/h"}}
+    results = made_up_results(scheme=f"{folder}mine.py:Mine", mobility=mobility, flooders=flooders)
+    results.summary["warnings"] = [
+        f"{folder}town.xml, line 3: a jump of 300 m/s.",
+        "SUMO: cannot use '/data/ada secret/x.add.xml' and/or /opt/secret/y.xml",
+    ]
+    page = write_report([without_samples(results)], tmp_path).read_text(encoding="utf-8")
+    assert not re.findall(r"secret|\bada\b|Users|work", page)
+    for kept in (">town.xml<", "mine.py:Mine", "a.csv", "10 km/h", ">town.xml, line 3: a jump of 300 m/s."):
+        assert kept in page
+    assert "x.add.xml&#39; and/or y.xml" in page
+
+
+def test_an_age_beyond_all_bounds_is_told_from_no_samples_and_from_an_older_run():
+    age = Headline("awareness.age_ms_p95", "", milliseconds)
+    summaries = [{"awareness": {"age_ms_p95": None, "pair_s": pair_s}} for pair_s in (5, 0)]
+    assert [age.text(summary) for summary in (*summaries, {})] == ["never", "–", "not measured"]
 
 
 def test_a_new_report_replaces_the_old_one_and_nothing_else(made_up_results, tmp_path):

@@ -16,6 +16,12 @@ CONTAINERS_ROW = "Containers (empty for a simulator run)"
 # Panel title, summary key, and the summary's units in one of the panel's.
 TOTALS = (
     ("Experiment time", "run.simulated_s", 1),
+    ("Neighbours fresh", "awareness.fresh_ratio", 1),
+    ("Neighbours tracked", "awareness.tracked_ratio", 1),
+    ("Beacons accepted", "awareness.accepted_ratio", 1),
+    ("Lost on the radio", "awareness.lost_radio_ratio", 1),
+    ("Lost at the processor", "awareness.lost_processor_ratio", 1),
+    ("Reached by events", "events.reached_ratio", 1),
     ("Honest beacons expired", "beacons.expired_ratio", 1),
     ("Mean waiting time", "beacons.wait_ms_mean", 1000),
     ("Discovered within 0.5 s", "discovery.within_500ms_ratio", 1),
@@ -55,10 +61,17 @@ def check_headlines(page, summary, at_least=12):
     """Each figure on the page, read back as a number, is the summary's to the digits shown."""
     shown = page.locator("[data-figure]").all()
     assert len(shown) >= at_least
+    assert shown[0].get_attribute("data-figure") == "awareness.fresh_ratio"
     for cell in shown:
-        digits, _, unit = cell.inner_text().replace(",", "").partition(" ")
-        expected = lookup(summary, cell.get_attribute("data-figure")) * (100 if unit == "%" else 1)
-        assert abs(float(digits) - expected) <= 0.5001 * 10 ** -len(digits.partition(".")[2])
+        digits, _, unit = cell.inner_text().replace(",", "").lstrip("<> ").partition(" ")
+        expected = lookup(summary, cell.get_attribute("data-figure"))
+        if expected is None:
+            assert digits in ("–", "never")
+            continue
+        expected *= 100 if unit == "%" else 1
+        assert abs(float(digits) - expected) <= (1 if cell.inner_text()[0] in "<>" else 0.5001) * 10 ** -len(
+            digits.partition(".")[2]
+        )
 
 
 def check_panels_have_data(prometheus, panels, in_step):
@@ -93,7 +106,7 @@ def check_totals(prometheus, panels, summary):
 def check_figure_data(folder, summary):
     def column(figure, name):
         with (folder / "figures" / f"{figure}.csv").open(newline="") as file:
-            return [float(row[name]) for row in csv.DictReader(file)]
+            return [float(row[name]) for row in csv.DictReader(file) if row[name]]
 
     def curve(figure, name):
         return list(zip(column(figure, name), column(figure, "cumulative_ratio"), strict=True))
@@ -103,6 +116,12 @@ def check_figure_data(folder, summary):
     p99_ms = min(wait_ms for wait_ms, share in curve("waiting_cdf", "wait_ms") if share >= 0.99)
     assert p99_ms == pytest.approx(summary["beacons"]["wait_ms_p99"])
     assert curve("events_cdf", "wait_ms")[-1][1] == pytest.approx(summary["events"]["accepted_ratio"])
+    for figure, name in (
+        ("freshness_by_distance", "fresh_ratio"),
+        ("delivery_by_distance", "accepted_ratio"),
+    ):
+        values = column(figure, name)
+        assert min(values) < summary["awareness"][name] < max(values)
     for name in ("received", "expired"):
         assert sum(column("loss_map", name)) == summary["beacons"][name]
     affected = sum(

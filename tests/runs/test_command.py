@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import resource
 import shutil
 import signal
@@ -23,7 +24,7 @@ def test_a_run_prints_its_figures_and_overwrites_only_when_asked(lab):
     path, out = lab.experiment(lab.row(3), 1), lab.folder / "out"
     done = lab.command("run", path, "--out", out, "--pcap")
     assert done.returncode == 0, done.stderr
-    assert "Discovered within 0.5 s" in done.stdout
+    assert done.stdout.index("fresh_ratio") < done.stdout.index("Discovered within 0.5 s")
     expected = {
         "summary.json",
         "experiment.yaml",
@@ -45,6 +46,13 @@ def test_a_run_prints_its_figures_and_overwrites_only_when_asked(lab):
         False,
     ]
     assert not (out / "figures").exists()
+
+
+def test_a_run_without_a_report_says_where_its_results_are(lab):
+    done = lab.command("run", lab.experiment(lab.row(2), 1), "--out", "out", "--no-report")
+    assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "Results: out")
+    assert not (lab.folder / "out/report.html").exists() and not (lab.folder / "out/figures").exists()
+    assert v2xlab.open_results(lab.folder / "out").tables == list(TABLES)
 
 
 def test_overwriting_spares_what_the_user_keeps_among_figures_and_evidence(lab):
@@ -117,7 +125,7 @@ def test_results_stored_in_format_1_still_open_whole(lab):
         archive.extractall(lab.folder / "old")
     results = v2xlab.open_results(lab.folder / "old")
     beacons = results.summary["beacons"]
-    assert results.tables == list(TABLES)
+    assert results.tables == [name for name in TABLES if name != "distance"]
     assert len(results.table("beacons")) == beacons["received"] + beacons["in_flight"] > 0
     assert results.settings["scheme"]["name"] == "facilitated"
     assert v2xlab.load_experiment(results.folder / "experiment.yaml").seed == 1
@@ -125,8 +133,13 @@ def test_results_stored_in_format_1_still_open_whole(lab):
 
     today = lab.run(lab.row(2), 1)
     assert keys_of(results.summary) - {("beacons", "drops")} <= keys_of(today.summary)
-    for name in TABLES:
+    for name in results.tables:
         assert set(results.table(name).schema) <= set(today.table(name).schema)
+
+    assert lab.command("report", results.folder, today.folder, "--out", "both").returncode == 0
+    page = (lab.folder / "both/report.html").read_text(encoding="utf-8")
+    assert re.findall(r'data-figure="awareness.fresh_ratio">([^<]*)', page) == ["not measured", "100.0 %"]
+    assert "did not measure awareness" in page and "Not measured in:" in page
 
 
 def keys_of(summary):

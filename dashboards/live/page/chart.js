@@ -27,7 +27,8 @@ export function line(pen, colour, ...points) {
 
 export function drawChart(canvas, state, { series, factor = 1, least = 1 }) {
   const { pen, width, height } = surface(canvas);
-  const values = Object.keys(series).flatMap((key) => state.history.map((point) => point[key] * factor));
+  const pointsOf = (key) => state.history.filter((point) => key in point);
+  const values = Object.keys(series).flatMap((key) => pointsOf(key).map((point) => point[key] * factor));
   const highest = Math.max(least, ...values);
   const stepY = roundUp(highest / 5);
   const top = Math.ceil(highest / stepY - 1e-9) * stepY;
@@ -43,7 +44,7 @@ export function drawChart(canvas, state, { series, factor = 1, least = 1 }) {
     pen.fillText(label(value), x(0) - 5, y(value) + 4);
   }
   pen.textAlign = "center";
-  const stepX = roundUp(state.duration_s / 6);
+  const stepX = roundUp(state.duration_s / (width < 260 ? 3 : 6));
   for (let time_s = 0; time_s <= state.duration_s; time_s += stepX) {
     pen.fillText(`${label(time_s)} s`, x(time_s), height - 3);
   }
@@ -56,7 +57,7 @@ export function drawChart(canvas, state, { series, factor = 1, least = 1 }) {
   for (const [key, colour] of Object.entries(series)) {
     // A second with no samples is a gap in the line, not a zero.
     let before = null;
-    for (const point of state.history) {
+    for (const point of pointsOf(key)) {
       const here = point[key] === null ? null : [x(point.time_s), y(point[key] * factor)];
       if (here) line(pen, colour, before ?? [here[0] - 0.1, here[1]], here);
       before = here;

@@ -7,6 +7,7 @@ const RECONNECT_MS = 1000;
 const SILENCE_MS = 10000;
 const [BLUE, ORANGE] = ["#0072b2", "#d55e00"];
 const CHARTS = {
+  awareness: { series: { tracked_ratio: ORANGE, fresh_ratio: BLUE }, factor: 100, least: 100 },
   arrivals: { series: { honest_hz: BLUE, bogus_hz: ORANGE } },
   expiry: { series: { expired_ratio: BLUE }, factor: 100 },
   waiting: { series: { wait_ms: BLUE } },
@@ -56,8 +57,9 @@ function showStation() {
   const about = [ROLES[station.role] ?? station.role];
   if (station.caught) about.push("Caught");
   if (station.revoked) about.push("Revoked");
+  if (station.fresh_ratio != null) about.push(`${(100 * station.fresh_ratio).toFixed(1)} % of its neighbours fresh`);
   if (station.lost_ratio !== null) {
-    about.push(`Lost ${(100 * station.lost_ratio).toFixed(1)} % of honest beacons in the latest second`);
+    about.push(`Lost ${(100 * station.lost_ratio).toFixed(1)} % of the honest beacons received in the latest second`);
   }
   byId("station-id").textContent = station.id;
   byId("station-about").textContent = `${about.join(". ")}.`;
