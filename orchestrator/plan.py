@@ -21,6 +21,7 @@ from ..protocol.building import BARE_BEACON_BYTES, MAX_EVIDENCE_ON_AIR_BYTES
 from ..protocol.layout import COOP_VERIFIER, SELF_VERIFIER
 from .errors import InputError
 from .experiment.model import Experiment
+from .mobility.ground import Ground, load_ground
 from .mobility.scenario import Scenario, load_scenario
 from .topology import Topology
 
@@ -34,6 +35,7 @@ class Plan:
     warnings: list[str]
     result_region: Square
     topology: Topology
+    ground: Ground
 
 
 def check_plugins(experiment: Experiment) -> None:
@@ -69,7 +71,8 @@ def make_plan(experiment: Experiment, progress: Callable[[float], None] | None =
         "honest_s": experiment.insiders.honest_s,
     }
     cast = [(name, _role_of(name, experiment), track) for name, track in scenario.tracks.items()]
-    cast += [(name, Role.FLOODER, track) for name, track in _flooders(scenario).items()]
+    flooders = _flooders(scenario)
+    cast += [(name, Role.FLOODER, track) for name, track in flooders.items()]
     stations = [
         StationSpec(
             index,
@@ -81,10 +84,12 @@ def make_plan(experiment: Experiment, progress: Callable[[float], None] | None =
         )
         for index, (name, role, track) in enumerate(cast)
     ]
+    ground = load_ground(scenario, flooders_m=[(track.x_m[0], track.y_m[0]) for track in flooders.values()])
     warnings = [*scenario.warnings, *experiment.radio.warnings(), *_insider_warnings(experiment)]
+    warnings += ground.warnings
     region = Square(*scenario.centre_m, experiment.mobility.result_region_m)
     topology = Topology(stations, experiment.radio.range_m, region)
-    return Plan(experiment, stations, scenario.duration_s, warnings, region, topology)
+    return Plan(experiment, stations, scenario.duration_s, warnings, region, topology, ground)
 
 
 def _insider_warnings(experiment: Experiment) -> Iterator[str]:
