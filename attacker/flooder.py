@@ -7,9 +7,10 @@ from ..node.observations import SENT_RECORD, Batch
 from ..node.plugins import blaming
 from ..node.settings import StationSpec
 from ..node.station import TRUTH_BITS, Arrival, Transmission, Truth
-from ..protocol.frames import MAX_FRAME_BYTES, Frame, parse
+from ..protocol.frames import MAX_FRAME_BYTES, Frame, parse, traffic_class_of
 from ..protocol.trust import Trust
 from .forge import Forge
+from .overhearing import Certificates
 from .strategies import strategy_named
 
 STEADY_JITTER: Final = 0.1
@@ -27,6 +28,8 @@ class Flooder:
             self._strategy = strategy_named(spec.flood.strategy)(self._forge, spec.flood.options)
         self.listens = self._strategy.listens
         self._overheard: dict[bytes, Truth] = {}
+        self._certificates = Certificates()
+        self._epoch_s = trust.epoch_s
         self._sent = bytearray()
         self._now_s = 0.0
         self._beacon_s, self._denm_s = (
@@ -55,7 +58,7 @@ class Flooder:
                         raise ValueError(f"a frame must be None, or 1 to {MAX_FRAME_BYTES} bytes")
                     truth = self._truth_of(data) if self._overheard else Truth.FLOOD
                     self._sent += SENT_RECORD.pack(now_s, len(data), is_beacon, truth)
-                    sent.append(Transmission(data, truth, address))
+                    sent.append(Transmission(data, truth, address, traffic_class_of(data)))
         return sent
 
     def sense(self, now_s: float, busy_s: float) -> None:
@@ -85,10 +88,11 @@ class Flooder:
             truth = label & ((1 << TRUTH_BITS) - 1)
             if truth < Truth.FLOOD and isinstance(frame, Frame):
                 self._overheard[frame.digest] = Truth.FLOOD if truth == Truth.INSIDER_BOGUS else Truth.REPLAY
-                self._strategy.hear(time_s, frame)
+                if (complete := self._certificates.complete(frame)) is not None:
+                    self._strategy.hear(time_s, complete)
         if len(self._overheard) > MAX_REMEMBERED:
             self._overheard = dict(list(self._overheard.items())[-MAX_REMEMBERED // 2 :])
 
     def _truth_of(self, data: bytes) -> Truth:
-        frame = parse(data)
+        frame = parse(data, self._epoch_s)
         return self._overheard.get(frame.digest, Truth.FLOOD) if isinstance(frame, Frame) else Truth.FLOOD

@@ -1,12 +1,13 @@
 """Makes well-formed frames without any credential."""
 
+from collections.abc import Sequence
 from typing import Any, Final
 
 from ..node.plugins import scheme_named
 from ..node.settings import StationSpec
 from ..node.wallet import local_address
-from ..protocol.building import build_beacon, build_denm
-from ..protocol.certificates import Certificate, forge_certificate
+from ..protocol.building import build_beacon, build_denm, forge_certificate
+from ..protocol.certificates import Certificate
 from ..protocol.frames import CoopVerifier, Extension, SelfVerifier, Status, new_tuple
 from ..protocol.signatures import SIGNATURE_BYTES
 from ..protocol.timebase import slot_of
@@ -25,6 +26,7 @@ class Forge:
         self.end_s = spec.track.end_s
         self._trust = trust
         self._lifetime_s = spec.vpki.pseudonym_lifetime_s
+        self._event_lifetime_s = spec.events.lifetime_s
         self._shape = scheme_named(spec.scheme.name).full_shape(spec.scheme)
         self._padded = spec.flood.padded
         self._status = Status(*spec.track.fix(0)[2:])
@@ -42,6 +44,9 @@ class Forge:
         certificate: Certificate | None = None,
         key: bytes | None = None,
         mac_key: bytes | None = None,
+        *,
+        as_digest: bool = False,
+        requests: Sequence[bytes] = (),
     ) -> bytes:
         """Whatever is not given is random. `key` is the one disclosed, `mac_key` this slot's."""
         shape, extension = self._shape, None
@@ -63,12 +68,20 @@ class Forge:
             extension,
             mac_key,
             forged_mac=junk_mac,
+            as_digest=as_digest,
+            requests=requests,
         )
 
     def denm(self, now_s: float, certificate: Certificate | None = None) -> bytes:
         certificate, sequence = certificate or self.certificate(now_s), self.rng.getrandbits(16)
         return build_denm(
-            now_s, self._status, certificate, self._noise(SIGNATURE_BYTES), self.address, sequence
+            now_s,
+            self._status,
+            certificate,
+            self._noise(SIGNATURE_BYTES),
+            self.address,
+            sequence,
+            lifetime_s=self._event_lifetime_s,
         )
 
     def change_address(self) -> bytes:

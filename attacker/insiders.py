@@ -12,6 +12,7 @@ from ..node.wallet import Identity
 from ..protocol.frames import CoopVerifier, Frame, Kind
 from ..protocol.timebase import SLOT_S
 from ..protocol.trust import Trust
+from .overhearing import Certificates
 
 MAX_OVERHEARD = 512
 MARK_BYTES = 8
@@ -64,12 +65,16 @@ class _Liar(Insider):
     def __init__(self, spec: StationSpec, trust: Trust, secrets: Callable[[int], bytes]) -> None:
         super().__init__(spec, trust, secrets)
         self._overheard: deque[Frame] = deque(maxlen=MAX_OVERHEARD)
+        self._certificates = Certificates()
 
     @abstractmethod
     def _lie_about(self, frame: Frame) -> CoopVerifier | None: ...
 
     def _hear(self, now_s: float, arrivals: list[Arrival]) -> None:
-        self._overheard.extend(f for _, f, _ in arrivals if isinstance(f, Frame) and f.kind is Kind.BEACON)
+        for _, heard, _ in arrivals:
+            frame = self._certificates.complete(heard) if isinstance(heard, Frame) else None
+            if frame is not None and frame.kind is Kind.BEACON:
+                self._overheard.append(frame)
         super()._hear(now_s, arrivals)
 
     def _coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:

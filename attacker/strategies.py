@@ -20,6 +20,7 @@ BUILT_IN_STRATEGIES = {
     "persistent": ".strategies:Persistent",
     "pulsed": ".strategies:Pulsed",
     "mimic": ".strategies:Mimic",
+    "unknown_signer": ".strategies:UnknownSigner",
 }
 
 
@@ -46,7 +47,10 @@ class Strategy:
             raise ValueError(f"this strategy has no option {unknown[0]!r}; it has {known}")
 
     def hear(self, now_s: float, frame: Frame) -> None:
-        """Overhear a vehicle's frame. Flooders know each other's, and pass those over."""
+        """Overhear a vehicle's frame. Flooders know each other's, and pass those over.
+
+        One that is signed with a digest comes with its certificate, and not before that was overheard.
+        """
 
     def beacon(self, now_s: float) -> bytes | None:
         return self.forge.beacon(now_s)
@@ -111,6 +115,13 @@ class Replay(Strategy):
         while frames and frames[0].generated_s < now_s - self.MEMORY_S:
             frames.popleft()
         return self.forge.rng.choice(frames).data if frames else None
+
+
+class UnknownSigner(Strategy):
+    """A new digest on each beacon. Whoever hears one asks for its certificate, and sends its own."""
+
+    def beacon(self, now_s: float) -> bytes:
+        return self.forge.beacon(now_s, as_digest=True)
 
 
 class _Numeric(Strategy):

@@ -7,8 +7,7 @@ import timeit
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.hashes import SHA256
 
-from v2xlab.protocol.building import build_beacon
-from v2xlab.protocol.certificates import forge_certificate
+from v2xlab.protocol.building import build_beacon, forge_certificate
 from v2xlab.protocol.frames import CoopVerifier, Extension, Frame, SelfVerifier, Status, parse
 from v2xlab.protocol.keychain import mac_of
 from v2xlab.vpki.local import LocalVpki

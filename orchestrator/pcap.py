@@ -11,9 +11,10 @@ _GEONETWORKING = b"\x89\x47"
 
 
 class PcapWriter:
-    """Each frame becomes an Ethernet broadcast, stamped with the seconds since the experiment began."""
+    """Each frame becomes an Ethernet broadcast, stamped with `start_unix_s` plus the experiment's time."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, start_unix_s: int = 0) -> None:
+        self._start_unix_s = start_unix_s
         self._file = Path(path).open("wb")  # noqa: SIM115 - stays open until close()
         self._file.write(_FILE_HEADER)
 
@@ -22,7 +23,9 @@ class PcapWriter:
             raise ValueError(f"a source address has 6 bytes, not {len(address)}")
         packet = _BROADCAST + address + _GEONETWORKING + data
         seconds, microseconds = divmod(round(t_s * 1e6), 1_000_000)
-        self._file.write(_RECORD.pack(seconds, microseconds, len(packet), len(packet)) + packet)
+        self._file.write(
+            _RECORD.pack(self._start_unix_s + seconds, microseconds, len(packet), len(packet)) + packet
+        )
 
     def close(self) -> None:
         self._file.close()

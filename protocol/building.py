@@ -1,28 +1,41 @@
 """Writing frames. Vehicles and forgers use the same code, and differ only in how they sign."""
 
+import math
 import struct
 from collections.abc import Callable, Sequence
 from typing import Final
 
-from .certificates import PCID_BYTES, SIGNATURE_TAG, Certificate
-from .frames import SIGNED_BY_BYTES, CoopVerifier, Extension, SelfVerifier
+from .certificates import CERTIFICATE_BYTES, PCID_BYTES, SIGNATURE_TAG, Certificate, pseudonym_bytes
+from .fields import CoopVerifier, Extension, SelfVerifier
 from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of, mac_of
 from .layout import (
     BASIC_HEADER,
     BEACON_HEADERS_BYTES,
     BEACON_INFO,
+    BRAKING_CLASS,
     BTP_BYTES,
+    CAM_CLASS,
     CAM_PORT,
     COOP_VERIFIER,
     DENM_PORT,
+    DIGEST_MARK_MS,
+    EVENT_BASIC_HEADERS,
+    EVENT_CLASS,
     EVENT_HEADERS_BYTES,
     EVENT_INFO,
     GEO_BROADCAST,
     LOCATION,
     MAX_FRAME_BYTES,
+    MAX_REQUESTS,
+    MAX_VALIDITY_S,
     MAX_VERIFIERS,
+    MOBILE,
     ONE_CERTIFICATE,
+    ONE_DIGEST,
     ONE_HOP,
+    REQUEST_BYTES,
+    REQUESTING_INFO,
+    REQUESTS_START,
     SELF_VERIFIER,
     SIGNED_DATA,
     SINGLE_HOP,
@@ -36,38 +49,52 @@ from .messages import (
     EMERGENCY_BRAKING,
     NO_CAUSE,
     PASSENGER_CAR,
+    ROADSIDE_UNIT,
+    PathPoint,
     Status,
     pack_cam,
     pack_denm,
+    pack_roadside_cam,
     units_of,
+    with_path,
 )
-from .signatures import SIGNATURE_BYTES, signed_message
-from .timebase import EPOCH_US, SLOT_US
+from .signatures import SIGNATURE_BYTES, Secrets, signed_message
+from .timebase import SLOT_US
+from .trust import Trust
 
 Signer = Callable[[bytes], bytes] | bytes
 """`SigningKey.sign`, or a forger's 64 bytes."""
 
 # The common header; the source's address, time, position, speed and heading; BTP-B. An event has a sequence
 # number before the source, and its circle after it.
-_BEACON_HEADERS: Final = struct.Struct(">4sH2s H6sIiiHH 4x 4s")
-_EVENT_HEADERS: Final = struct.Struct(">4sH2s H2x H6sIiiHH iiH6x 4s")
-_CAR_ADDRESS: Final = PASSENGER_CAR << 10
+_BEACON_HEADERS: Final = struct.Struct(">2sBBH2s H6sIiiHH 4x 4s")
+_EVENT_HEADERS: Final = struct.Struct(">2sBBH2s H2x H6sIiiHH iiH6x 4s")
+_STATION_TYPE_SHIFT: Final = 10  # in a GeoNetworking address
 _EVENT_RADIUS_M: Final = 500
 _SEA_LEVEL: Final = 4096  # IEEE 1609.2 counts elevation in decimetres from -409.6 m
+_SIGNED_BY_BYTES: Final = CERTIFICATE_BYTES + len(SIGNATURE_TAG) + SIGNATURE_BYTES
 
 BARE_BEACON_BYTES: Final = (
     len(BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA) + 1
     + BEACON_HEADERS_BYTES + BTP_BYTES + CAM.size + 2 + KEY_BYTES
     + len(BEACON_INFO) + 8
-    + len(ONE_CERTIFICATE) + SIGNED_BY_BYTES + MAC_BYTES
+    + len(ONE_CERTIFICATE) + _SIGNED_BY_BYTES + MAC_BYTES
 )  # fmt: skip
 """With a key and a MAC, and no verifier."""
 MAX_EVIDENCE_ON_AIR_BYTES: Final = MAX_FRAME_BYTES - (
     len(BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA) + 3
     + EVENT_HEADERS_BYTES + BTP_BYTES + DENM.size
     + len(EVENT_INFO) + 8 + LOCATION.size
-    + len(ONE_CERTIFICATE) + SIGNED_BY_BYTES
+    + len(ONE_CERTIFICATE) + _SIGNED_BY_BYTES
 )  # fmt: skip
+
+
+def forge_certificate(trust: Trust, start_s: float, lifetime_s: float, randbytes: Secrets) -> Certificate:
+    """A flooder's certificate: it names the real PCA, and only a signature check shows it to be false."""
+    noise, epoch_s = randbytes(96), trust.epoch_s
+    start_its_s, y_form = epoch_s + int(start_s), noise[0] & 1 | 2
+    data = pseudonym_bytes(trust.pca.id, start_its_s, int(lifetime_s), y_form, noise, noise[32:])
+    return Certificate(data, epoch_s)
 
 
 def build_beacon(
@@ -80,18 +107,34 @@ def build_beacon(
     mac_key: bytes | None = None,
     *,
     forged_mac: bytes | None = None,
+    as_digest: bool = False,
+    requests: Sequence[bytes] = (),
+    path: Sequence[PathPoint] | None = None,
+    roadside: bool = False,
 ) -> bytes:
     """A CAM.
 
     With `mac_key`, which is K(slot), a beacon that has an extension ends in a MAC. A forger without the key
     may give 20 bytes as `forged_mac` instead, and save the hashing.
+
+    `requests` are the last three bytes of unknown pcids. A `path`, newest first and perhaps empty, adds the
+    low-frequency container.
     """
     now_us = round(now_s * 1e6)
-    time_us = now_us + EPOCH_US
+    time_us = now_us + certificate.epoch_s * 1_000_000
     time_ms = time_us // 1000
     has_mac = mac_key is not None or forged_mac is not None
     latitude, longitude, speed, heading = units = units_of(status)
-    body = pack_cam(certificate.pcid[4:], time_ms, units)
+    if roadside:
+        if path is not None:
+            raise ValueError("a roadside unit's CAM has no low-frequency container")
+        flags, station_type, speed, heading = 0, ROADSIDE_UNIT, 0, 0
+        body = pack_roadside_cam(certificate.pcid[4:], time_ms, units)
+    else:
+        flags, station_type = MOBILE, PASSENGER_CAR
+        body = pack_cam(certificate.pcid[4:], time_ms, units)
+        if path is not None:
+            body = with_path(body, now_s, units, path)
     if extension is not None:
         key, own, others, events = extension
         if len(key) != KEY_BYTES:
@@ -102,12 +145,15 @@ def build_beacon(
         body = b"".join([body, counts.to_bytes(2), key, *_listed(now_us // SLOT_US, own, others, events)])
     elif has_mac:
         raise ValueError("only a beacon with an extension can have a MAC")
+    position_ms = time_ms - DIGEST_MARK_MS if as_digest else time_ms
     headers = _BEACON_HEADERS.pack(
-        SINGLE_HOP, BTP_BYTES + len(body), ONE_HOP,
-        _CAR_ADDRESS, address, time_ms & 0xFFFF_FFFF, latitude, longitude, speed, heading,
+        SINGLE_HOP, CAM_CLASS, flags, BTP_BYTES + len(body), ONE_HOP,
+        station_type << _STATION_TYPE_SHIFT, address,
+        position_ms & 0xFFFF_FFFF, latitude, longitude, speed, heading,
         CAM_PORT,
     )  # fmt: skip
-    packet = _secure(headers + body, BEACON_INFO + time_us.to_bytes(8), certificate, sign)
+    info = _requesting(time_us, requests) if requests else BEACON_INFO + time_us.to_bytes(8)
+    packet = _secure(headers + body, info, certificate, sign, as_digest)
     if mac_key is not None:
         return b"".join((BASIC_HEADER, packet, mac_of(mac_key, digest_of(packet))))
     if forged_mac is not None and len(forged_mac) != MAC_BYTES:
@@ -121,9 +167,19 @@ def beacon_digest(data: bytes, has_mac: bool) -> bytes:
 
 
 def build_denm(
-    generated_s: float, status: Status, certificate: Certificate, sign: Signer, address: bytes, sequence: int
+    generated_s: float,
+    status: Status,
+    certificate: Certificate,
+    sign: Signer,
+    address: bytes,
+    sequence: int,
+    *,
+    lifetime_s: float = 2.0,
+    roadside: bool = False,
 ) -> bytes:
-    return _event(generated_s, status, certificate, sign, address, sequence & 0xFFFF, EMERGENCY_BRAKING, b"")
+    """A warning of emergency braking."""
+    sequence &= 0xFFFF
+    return _event(generated_s, status, certificate, sign, address, sequence, b"", lifetime_s, roadside)
 
 
 def evidence_fits(evidence: bytes) -> bool:
@@ -138,12 +194,15 @@ def build_evidence_message(
     sign: Signer,
     address: bytes,
     evidence: bytes,
+    *,
+    lifetime_s: float = 2.0,
+    roadside: bool = False,
 ) -> bytes:
     """A DENM with no cause, followed by the evidence."""
     if not evidence or not evidence_fits(evidence):
         raise ValueError(f"a frame holds 1 to {MAX_EVIDENCE_ON_AIR_BYTES} bytes of evidence: {len(evidence)}")
     sequence = int.from_bytes(digest_of(evidence)[:2])
-    return _event(generated_s, status, certificate, sign, address, sequence, NO_CAUSE, evidence)
+    return _event(generated_s, status, certificate, sign, address, sequence, evidence, lifetime_s, roadside)
 
 
 def _event(
@@ -153,25 +212,41 @@ def _event(
     sign: Signer,
     address: bytes,
     sequence: int,
-    cause: int,
-    trailer: bytes,
+    evidence: bytes,
+    lifetime_s: float,
+    roadside: bool,
 ) -> bytes:
-    time_us = round(generated_s * 1e6) + EPOCH_US
+    validity_s = math.ceil(lifetime_s)  # the standard counts whole seconds
+    if not 1 <= validity_s <= MAX_VALIDITY_S:
+        raise ValueError(f"an event lives more than 0 and at most {MAX_VALIDITY_S} s, not {lifetime_s}")
+    cause, traffic_class = (NO_CAUSE, EVENT_CLASS) if evidence else (EMERGENCY_BRAKING, BRAKING_CLASS)
+    flags, station_type = (0, ROADSIDE_UNIT) if roadside else (MOBILE, PASSENGER_CAR)
+    time_us = round(generated_s * 1e6) + certificate.epoch_s * 1_000_000
     time_ms = time_us // 1000
     units = latitude, longitude, speed, heading = units_of(status)
-    body = pack_denm(int.from_bytes(certificate.pcid[4:]), time_ms, units, sequence, cause) + trailer
+    station = int.from_bytes(certificate.pcid[4:])
+    body = pack_denm(station, station_type, time_ms, units, sequence, cause, validity_s) + evidence
     headers = _EVENT_HEADERS.pack(
-        GEO_BROADCAST, BTP_BYTES + len(body), ONE_HOP,
+        GEO_BROADCAST, traffic_class, flags, BTP_BYTES + len(body), ONE_HOP,
         sequence,
-        _CAR_ADDRESS, address, time_ms & 0xFFFF_FFFF, latitude, longitude, speed, heading,
+        station_type << _STATION_TYPE_SHIFT, address,
+        time_ms & 0xFFFF_FFFF, latitude, longitude, speed, heading,
         latitude, longitude, _EVENT_RADIUS_M,
         DENM_PORT,
     )  # fmt: skip
     info = EVENT_INFO + time_us.to_bytes(8) + LOCATION.pack(latitude, longitude, _SEA_LEVEL)
-    return BASIC_HEADER + _secure(headers + body, info, certificate, sign)
+    return EVENT_BASIC_HEADERS[validity_s] + _secure(headers + body, info, certificate, sign, False)
 
 
-def _secure(payload: bytes, header_info: bytes, certificate: Certificate, sign: Signer) -> bytes:
+def _requesting(time_us: int, requests: Sequence[bytes]) -> bytes:
+    if len(requests) > MAX_REQUESTS or any(len(request) != REQUEST_BYTES for request in requests):
+        raise ValueError(f"a beacon holds at most {MAX_REQUESTS} requests, of {REQUEST_BYTES} bytes each")
+    return b"".join([REQUESTING_INFO, time_us.to_bytes(8), REQUESTS_START[len(requests)], *requests])
+
+
+def _secure(
+    payload: bytes, header_info: bytes, certificate: Certificate, sign: Signer, as_digest: bool
+) -> bytes:
     size = len(payload)
     if size < 0x80:
         length = size.to_bytes(1)
@@ -181,6 +256,8 @@ def _secure(payload: bytes, header_info: bytes, certificate: Certificate, sign: 
     signature = sign if isinstance(sign, bytes) else sign(signed_message(tbs, certificate.hash))
     if len(signature) != SIGNATURE_BYTES:
         raise ValueError(f"a signature has {SIGNATURE_BYTES} bytes, not {len(signature)}")
+    if as_digest:
+        return b"".join((SIGNED_DATA, tbs, ONE_DIGEST, certificate.pcid, SIGNATURE_TAG, signature))
     return b"".join((SIGNED_DATA, tbs, ONE_CERTIFICATE, certificate.data, SIGNATURE_TAG, signature))
 
 

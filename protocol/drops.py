@@ -26,6 +26,8 @@ class Drop(IntEnum):
     """Refused on a neighbour's negative COOP verifier."""
     DISOWNED = 42
     """Its sender's SELF verifier names another beacon for that slot."""
+    UNKNOWN_SIGNER = 43
+    """Signed with the digest of a certificate that the receiver does not have."""
 
     BAD_SIGNATURE = 48
     BAD_EVIDENCE = 49

@@ -2,36 +2,47 @@
 
 import re
 import struct
-from collections.abc import Sequence
-from enum import IntEnum
-from typing import Any, Final, NamedTuple
+from typing import Final
 
 from .certificates import (
-    CERTIFICATE_BYTES,
     CERTIFICATE_PATTERN,
     PCID_BYTES,
     SIGNATURE_TAG,
     VALIDITY,
     VALIDITY_AT,
     Certificate,
+    certificate_size,
 )
 from .drops import Drop
+from .fields import CoopVerifier, Extension, Kind, SelfVerifier, new_tuple
 from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of, earlier_key, mac_of, sha256
 from .layout import (
     BASIC_HEADER,
     BEACON_HEADERS_BYTES,
     BEACON_INFO,
+    BRAKING_CLASS,
     BTP_BYTES,
+    CAM_CLASS,
     CAM_PORT,
     COOP_VERIFIER,
     DENM_PORT,
+    DIGEST_MARK_MS,
+    EVENT_BASIC_HEADERS,
+    EVENT_CLASS,
     EVENT_HEADERS_BYTES,
     EVENT_INFO,
     GEO_BROADCAST,
     LOCATION,
     MAX_FRAME_BYTES,
+    MAX_REQUESTS,
+    MAX_VALIDITY_S,
+    MOBILE,
     ONE_CERTIFICATE,
+    ONE_DIGEST,
     ONE_HOP,
+    REQUEST_BYTES,
+    REQUESTING_INFO,
+    REQUESTS_START,
     SELF_VERIFIER,
     SIGNED_DATA,
     SINGLE_HOP,
@@ -40,60 +51,43 @@ from .layout import (
     WITH_MAC,
     WITHOUT_MAC,
 )
-from .messages import CAM, DENM, Status
+from .messages import (
+    CAM,
+    DENM,
+    DENM_WITHOUT_VALIDITY,
+    NO_CAUSE,
+    ROADSIDE_CAM,
+    Layout,
+    PathPoint,
+    Status,
+    path_in,
+    size_with_path,
+    validity_in,
+)
+from .secured_data import why_unread
 from .signatures import SIGNATURE_BYTES
-from .timebase import EPOCH_S, EPOCH_US, SLOT_US
+from .timebase import EPOCH_S, SLOT_US
 
-__all__ = ["MAX_FRAME_BYTES", "CoopVerifier", "Extension", "Frame", "Kind", "SelfVerifier", "Status", "parse"]
+__all__ = [
+    "MAX_FRAME_BYTES", "CoopVerifier", "Extension", "Frame", "Kind", "PathPoint", "SelfVerifier", "Status",
+    "new_tuple", "parse", "parse_secured_packet", "traffic_class_of",
+]  # fmt: skip
 
-
-class Kind(IntEnum):
-    BEACON = 0
-    DENM = 1
-    EVIDENCE = 2
-
-
-class SelfVerifier(NamedTuple):
-    """The sender's word that it sent this beacon."""
-
-    slot: int
-    digest: bytes
-
-
-class CoopVerifier(NamedTuple):
-    """The sender's word on the signature of a neighbour's beacon."""
-
-    pcid: bytes
-    slot: int
-    valid: bool
-    digest: bytes
-
-
-class Extension(NamedTuple):
-    """What the scheme adds to a beacon: at most 15 of each kind, for slots at most 255 before its own."""
-
-    key: bytes
-    """K(slot - 1)."""
-    self_verifiers: Sequence[SelfVerifier] = ()
-    coop_verifiers: Sequence[CoopVerifier] = ()
-    event_facilitators: Sequence[bytes] = ()
-    """The digests of event messages that are about to be sent."""
-
-
-_PREFIX: Final = BASIC_HEADER + SIGNED_DATA + UNSECURED_DATA
+_SECURED: Final = SIGNED_DATA + UNSECURED_DATA
+_PREFIX: Final = BASIC_HEADER + _SECURED
 _LENGTH_AT: Final = len(_PREFIX)
 _PACKET_AT: Final = len(BASIC_HEADER)
 _CAM_AT: Final = BEACON_HEADERS_BYTES + BTP_BYTES
 _DENM_AT: Final = EVENT_HEADERS_BYTES + BTP_BYTES
-_PLAIN_BEACON_BYTES: Final = _CAM_AT + CAM.size
-_PLAIN_DENM_BYTES: Final = _DENM_AT + DENM.size
+_CAM_BYTES: Final = CAM.size
 _VERIFIERS_AT: Final = 2 + KEY_BYTES
 _SELF_BYTES: Final = SELF_VERIFIER.size
 _COOP_BYTES: Final = COOP_VERIFIER.size
+_BEACON_INFO_BYTES: Final = len(BEACON_INFO) + 8
+_EVENT_INFO_BYTES: Final = len(EVENT_INFO) + 8 + LOCATION.size
+_REQUESTS_AT: Final = len(REQUESTS_START[0])
+_CERTIFICATE_AT: Final = len(ONE_CERTIFICATE)
 _SIGNATURE_FIELD_BYTES: Final = len(SIGNATURE_TAG) + SIGNATURE_BYTES
-SIGNED_BY_BYTES: Final = CERTIFICATE_BYTES + _SIGNATURE_FIELD_BYTES
-_BEACON_TAIL_BYTES: Final = len(BEACON_INFO) + 8 + len(ONE_CERTIFICATE) + SIGNED_BY_BYTES
-_EVENT_TAIL_BYTES: Final = _BEACON_TAIL_BYTES + LOCATION.size
 
 
 def _pattern(*parts: bytes | int) -> bytes:
@@ -101,27 +95,52 @@ def _pattern(*parts: bytes | int) -> bytes:
     return b"".join(b".{%d}" % part if isinstance(part, int) else re.escape(part) for part in parts)
 
 
-_SIGNED_BY: Final = _pattern(ONE_CERTIFICATE) + CERTIFICATE_PATTERN + _pattern(SIGNATURE_TAG)
-_is_cam: Final = re.compile(_pattern(SINGLE_HOP, 2, ONE_HOP, 28, CAM_PORT, b"\x02\x02"), re.DOTALL).match
-_is_denm: Final = re.compile(_pattern(GEO_BROADCAST, 2, ONE_HOP, 44, DENM_PORT, b"\x02\x01"), re.DOTALL).match
-_is_beacon_tail: Final = re.compile(_pattern(BEACON_INFO, 8) + _SIGNED_BY, re.DOTALL).match
-_is_event_tail: Final = re.compile(_pattern(EVENT_INFO, 8, LOCATION.size) + _SIGNED_BY, re.DOTALL).match
+def _any_of(*patterns: bytes) -> bytes:
+    return b"(?:" + b"|".join(patterns) + b")"
+
+
+def _cam(flags: int, layout: Layout) -> bytes:
+    return _pattern(SINGLE_HOP, bytes([CAM_CLASS, flags]), 2, ONE_HOP, 28, CAM_PORT) + layout.pattern
+
+
+def _denm(layout: Layout) -> bytes:
+    classes = b"[" + bytes([BRAKING_CLASS, EVENT_CLASS]) + b"][" + bytes([0, MOBILE]) + b"]"
+    return _pattern(GEO_BROADCAST) + classes + _pattern(2, ONE_HOP, 44, DENM_PORT) + layout.pattern
+
+
+_REQUESTS: Final = [_pattern(REQUESTS_START[n], n * REQUEST_BYTES) for n in range(1, MAX_REQUESTS + 1)]
+_CERTIFICATE: Final = _pattern(ONE_CERTIFICATE) + CERTIFICATE_PATTERN
+_SIGNATURE: Final = _pattern(SIGNATURE_TAG, SIGNATURE_BYTES)
+_BEACON_TAIL: Final = (
+    _any_of(_pattern(BEACON_INFO, 8), _pattern(REQUESTING_INFO, 8) + _any_of(*_REQUESTS))
+    + _any_of(_CERTIFICATE, _pattern(ONE_DIGEST, PCID_BYTES))
+    + _SIGNATURE
+)
+_EVENT_TAIL: Final = _pattern(EVENT_INFO, 8, LOCATION.size) + _CERTIFICATE + _SIGNATURE
+_is_cam: Final = re.compile(_cam(MOBILE, CAM), re.DOTALL).match
+_is_roadside_cam: Final = re.compile(_cam(0, ROADSIDE_CAM), re.DOTALL).match
+_is_denm: Final = re.compile(_denm(DENM), re.DOTALL).match
+_is_denm_without_validity: Final = re.compile(_denm(DENM_WITHOUT_VALIDITY), re.DOTALL).match
+_is_beacon_tail: Final = re.compile(_BEACON_TAIL, re.DOTALL).match
+_is_event_tail: Final = re.compile(_EVENT_TAIL, re.DOTALL).match
 _generation_time: Final = struct.Struct(">3xQ").unpack_from
 _validity: Final = VALIDITY.unpack_from
-new_tuple: Final[Any] = tuple.__new__
-"""Makes a named tuple without its own constructor, which is written in Python and so is not compiled."""
 _BEACON: Final = Kind.BEACON
 _DENM: Final = Kind.DENM
 _EVIDENCE: Final = Kind.EVIDENCE
 
 
 class Frame:
-    """A well-formed frame, which may still be forged. Only `parse` makes one, and no field ever raises."""
+    """A well-formed frame, which may still be forged. Only `parse` makes one, and no field ever raises.
+
+    One that is signed with a digest is valid at no time, and cannot be checked, until `with_certificate`.
+    """
 
     __slots__ = (
-        "_checked_by", "_decoded", "_end", "_events", "_genuine", "_keys", "_mac_key", "_others", "_own",
-        "_payload_at", "_payload_end", "_status", "certificate_hash", "data", "digest", "generated_s", "key",
-        "kind", "mac", "pcid", "slot", "valid_from_s", "valid_until_s",
+        "_certificate", "_checked_by", "_completed", "_decoded", "_end", "_epoch_s", "_events", "_genuine",
+        "_keys", "_layout", "_mac_key", "_message_end", "_others", "_own", "_payload_at", "_payload_end",
+        "_signer_at", "_status", "certificate_hash", "data", "digest", "generated_s", "key", "kind", "mac",
+        "pcid", "requests", "signed_by_digest", "slot", "valid_from_s", "valid_until_s",
     )  # fmt: skip
 
     # What every receiver reads comes first, to share cache lines.
@@ -136,6 +155,9 @@ class Frame:
     valid_from_s: int
     valid_until_s: int
     """The first moment at which the certificate is no longer valid."""
+    signed_by_digest: bool
+    requests: tuple[bytes, ...]
+    """The last three bytes of each pcid whose certificate the sender asks for."""
     # `Trust.verify` keeps its answer here, so that the simulator checks a frame once for all receivers.
     _checked_by: object
     _genuine: bool
@@ -148,11 +170,42 @@ class Frame:
     mac: bytes | None
 
     data: bytes
+    _epoch_s: int
+    _layout: Layout
     _payload_at: int
+    _message_end: int
     _payload_end: int
+    _signer_at: int
     _end: int
     certificate_hash: bytes
+    """Empty while it has no certificate."""
+    _certificate: Certificate | None
+    _completed: "Frame | None"
     _status: Status | None
+
+    def with_certificate(self, certificate: Certificate) -> "Frame":
+        """The same frame as a receiver that has its certificate sees it.
+
+        This one stays as it is, because the simulator gives it to those who lack the certificate too.
+        """
+        frame = self._completed
+        if frame is not None and frame.certificate_hash == certificate.hash:
+            return frame
+        if certificate.pcid != self.pcid:
+            raise ValueError(f"{certificate!r} is not the signer of {self!r}")
+        if not self.signed_by_digest:
+            return self
+        frame = self._completed = Frame()
+        frame._certificate, frame.certificate_hash = certificate, certificate.hash
+        frame.valid_from_s, frame.valid_until_s = certificate.start_s, certificate.end_s
+        frame.data, frame.kind, frame.pcid, frame.digest = self.data, self.kind, self.pcid, self.digest
+        frame.generated_s, frame.slot, frame._epoch_s = self.generated_s, self.slot, self._epoch_s
+        frame.key, frame.mac, frame.requests, frame._layout = self.key, self.mac, self.requests, self._layout
+        frame._payload_at, frame._message_end = self._payload_at, self._message_end
+        frame._payload_end, frame._signer_at, frame._end = self._payload_end, self._signer_at, self._end
+        frame.signed_by_digest, frame._decoded = True, False
+        frame._status = frame._checked_by = frame._keys = frame._mac_key = frame._completed = None
+        return frame
 
     def key_before(self, slots: int) -> bytes:
         """The key that its sender disclosed so many slots earlier. It must have a key itself."""
@@ -178,30 +231,44 @@ class Frame:
     @property
     def signed_bytes(self) -> bytes:
         """The standard's tbsData."""
-        return self.data[TBS_AT : self._end - SIGNED_BY_BYTES - len(ONE_CERTIFICATE)]
+        return self.data[TBS_AT : self._signer_at]
 
     @property
     def signature(self) -> bytes:
         return self.data[self._end - SIGNATURE_BYTES : self._end]
 
     @property
-    def certificate(self) -> Certificate:
-        data = self.data[self._end - SIGNED_BY_BYTES : self._end - _SIGNATURE_FIELD_BYTES]
-        return Certificate(data, self.certificate_hash)
+    def certificate(self) -> Certificate | None:
+        if self.signed_by_digest:
+            return self._certificate
+        data = self.data[self._signer_at + _CERTIFICATE_AT : self._end - _SIGNATURE_FIELD_BYTES]
+        return Certificate(data, self._epoch_s, self.certificate_hash)
+
+    @property
+    def traffic_class(self) -> int:
+        return self.data[self._payload_at + 2]
+
+    @property
+    def roadside(self) -> bool:
+        return not self.data[self._payload_at + 3]
 
     @property
     def status(self) -> Status:
         if self._status is None:
-            layout, at = (CAM, _CAM_AT) if self.kind is _BEACON else (DENM, _DENM_AT)
-            self._status = layout.status(self.data, self._payload_at + at)
+            at = _CAM_AT if self.kind is _BEACON else _DENM_AT
+            self._status = self._layout.status(self.data, self._payload_at + at)
         return self._status
+
+    @property
+    def path(self) -> tuple[PathPoint, ...] | None:
+        """The path history, newest first; None without the low-frequency container."""
+        cam = self.data[self._payload_at + _CAM_AT : self._message_end]
+        return path_in(cam, self.generated_s) if self._layout is CAM and len(cam) > _CAM_BYTES else None
 
     @property
     def evidence(self) -> bytes:
         """Empty unless this is an evidence message."""
-        if self.kind is not _EVIDENCE:
-            return b""
-        return self.data[self._payload_at + _PLAIN_DENM_BYTES : self._payload_end]
+        return self.data[self._message_end : self._payload_end] if self.kind is _EVIDENCE else b""
 
     @property
     def self_verifiers(self) -> tuple[SelfVerifier, ...]:
@@ -226,7 +293,7 @@ class Frame:
         if self.key is None:
             self._own = self._others = self._events = ()
             return
-        data, slot, at = self.data, self.slot, self._payload_at + _PLAIN_BEACON_BYTES
+        data, slot, at = self.data, self.slot, self._message_end
         self_at = at + _VERIFIERS_AT
         coop_at = self_at + (data[at] & 15) * _SELF_BYTES
         events_at = coop_at + (data[at + 1] >> 4) * _COOP_BYTES
@@ -244,14 +311,14 @@ class Frame:
         return f"<{self.kind.name} from {self.pcid.hex()} at {self.generated_s} s>"
 
 
-def parse(data: bytes) -> Frame | Drop:
+def parse(data: bytes, epoch_s: int = EPOCH_S, bare: bool = False) -> Frame | Drop:
+    """`epoch_s` is `Trust.epoch_s`. A `bare` frame has no MAC, and any lifetime in its basic header."""
     size = len(data)
-    if not data.startswith(_PREFIX):
-        return Drop.TRUNCATED if _PREFIX.startswith(data) else Drop.UNSUPPORTED
-    if size < _LENGTH_AT + 3:
-        return Drop.TRUNCATED
-    if size > MAX_FRAME_BYTES:
-        return Drop.MALFORMED
+    lives_1_s = data.startswith(_PREFIX)
+    if not _LENGTH_AT + 3 <= size <= MAX_FRAME_BYTES or not (
+        lives_1_s or data.startswith(_SECURED, _PACKET_AT)
+    ):
+        return why_unread(data)
 
     # COER allows only the shortest form of a length.
     length = data[_LENGTH_AT]
@@ -262,71 +329,114 @@ def parse(data: bytes) -> Frame | Drop:
     elif length == 0x82 and data[_LENGTH_AT + 1]:
         at, length = _LENGTH_AT + 3, data[_LENGTH_AT + 1] << 8 | data[_LENGTH_AT + 2]
     else:
-        return Drop.MALFORMED
+        return why_unread(data)
     payload_end = at + length
-    end = payload_end + _BEACON_TAIL_BYTES
-    if size < end:
-        return Drop.TRUNCATED
 
-    key = mac = None
-    if _is_cam(data, at, payload_end):
-        kind, headers, is_tail, whole = _BEACON, BEACON_HEADERS_BYTES, _is_beacon_tail, end
-        if length != _PLAIN_BEACON_BYTES:
-            extension_at = at + _PLAIN_BEACON_BYTES
-            if payload_end < extension_at + _VERIFIERS_AT:
-                return Drop.MALFORMED
-            first, second = data[extension_at], data[extension_at + 1]
-            if first >> 4 == WITH_MAC:
-                mac, whole = data[end:], end + MAC_BYTES
-            elif first >> 4 != WITHOUT_MAC:
-                return Drop.UNSUPPORTED
-            listed = (first & 15) * _SELF_BYTES + (second >> 4) * _COOP_BYTES + (second & 15) * DIGEST_BYTES
-            if payload_end != extension_at + _VERIFIERS_AT + listed:
-                return Drop.MALFORMED
-            key = data[extension_at + 2 : extension_at + _VERIFIERS_AT]
-    elif _is_denm(data, at, payload_end):
-        if length < _PLAIN_DENM_BYTES:
-            return Drop.MALFORMED
-        kind = _DENM if length == _PLAIN_DENM_BYTES else _EVIDENCE
-        headers, is_tail = EVENT_HEADERS_BYTES, _is_event_tail
-        whole = end = payload_end + _EVENT_TAIL_BYTES
-    else:
-        return Drop.UNSUPPORTED
-    if size != whole:
-        return Drop.TRUNCATED if size < whole else Drop.MALFORMED
-    if data[at + 4] << 8 | data[at + 5] != length - headers:
-        return Drop.MALFORMED
-    if not is_tail(data, payload_end):
-        return Drop.UNSUPPORTED
-
-    certificate_at = end - SIGNED_BY_BYTES
-    generated_us = _generation_time(data, payload_end)[0] - EPOCH_US
-    start_s, lifetime_s = _validity(data, certificate_at + VALIDITY_AT)
     frame = Frame()
+    frame.key = frame.mac = None
+    frame.requests = ()
+    mac_bytes = 0
+    if lives_1_s and _is_beacon_tail(data, payload_end):
+        kind, headers = _BEACON, BEACON_HEADERS_BYTES
+        if _is_cam(data, at, payload_end):
+            layout = CAM
+            has_path = data[at + _CAM_AT + 8] & 0x40
+            cam_bytes = size_with_path(data, at + _CAM_AT) if has_path else _CAM_BYTES
+        else:
+            layout = ROADSIDE_CAM
+            cam_bytes = layout.size if _is_roadside_cam(data, at, payload_end) else 0
+        message_end = at + _CAM_AT + cam_bytes
+        if not cam_bytes or message_end > payload_end:
+            return why_unread(data)
+        if message_end < payload_end:
+            first, second = data[message_end], data[message_end + 1]
+            listed = (first & 15) * _SELF_BYTES + (second >> 4) * _COOP_BYTES + (second & 15) * DIGEST_BYTES
+            if payload_end != message_end + _VERIFIERS_AT + listed:
+                return why_unread(data)
+            if first >> 4 == WITH_MAC:
+                mac_bytes = 0 if bare else MAC_BYTES
+            elif first >> 4 != WITHOUT_MAC:
+                return why_unread(data)
+            frame.key = data[message_end + 2 : message_end + _VERIFIERS_AT]
+        signer_at = payload_end + _BEACON_INFO_BYTES
+        if data[payload_end] & 0x80:
+            requests_at = signer_at + _REQUESTS_AT
+            signer_at = requests_at + data[requests_at - 1] * REQUEST_BYTES
+            frame.requests = _requests(data, requests_at, signer_at)
+        by_digest = data[signer_at] == 0x80
+        # The last bytes of the CAM's time and of the GeoNetworking position's.
+        if by_digest != (data[at + _CAM_AT + 7] - data[at + 19] & 0xFF == DIGEST_MARK_MS):
+            return why_unread(data)
+    elif _is_event_tail(data, payload_end):
+        if _is_denm(data, at, payload_end):
+            layout, validity_s = DENM, validity_in(data, at + _DENM_AT)
+        elif _is_denm_without_validity(data, at, payload_end):
+            layout, validity_s = DENM_WITHOUT_VALIDITY, 1
+        else:
+            return why_unread(data)
+        if validity_s > MAX_VALIDITY_S or not (bare or data.startswith(EVENT_BASIC_HEADERS[validity_s])):
+            return why_unread(data)
+        message_end = at + _DENM_AT + layout.size
+        kind, headers = _DENM if message_end == payload_end else _EVIDENCE, EVENT_HEADERS_BYTES
+        if kind is _EVIDENCE and layout.field("cause", 16, data, at + _DENM_AT) != NO_CAUSE:
+            return why_unread(data)
+        signer_at, by_digest = payload_end + _EVENT_INFO_BYTES, False
+    else:
+        return why_unread(data)
+    if data[at + 4] << 8 | data[at + 5] != length - headers:
+        return why_unread(data)
+
+    if by_digest:
+        end = signer_at + 1 + PCID_BYTES
+        frame.pcid = data[signer_at + 1 : end]
+        frame.certificate_hash = b""
+        frame.valid_from_s = frame.valid_until_s = 0
+    else:
+        certificate_at = signer_at + _CERTIFICATE_AT
+        end = certificate_at + certificate_size(data, certificate_at)
+        frame.certificate_hash = certificate_hash = sha256(data[certificate_at:end]).digest()
+        frame.pcid = certificate_hash[-PCID_BYTES:]
+        start_s, lifetime_s = _validity(data, certificate_at + VALIDITY_AT)
+        frame.valid_from_s = start_s = start_s - epoch_s
+        frame.valid_until_s = start_s + lifetime_s
+    end += _SIGNATURE_FIELD_BYTES
+    if size != end + mac_bytes:
+        return Drop.TRUNCATED if size < end + mac_bytes else Drop.MALFORMED
+    if mac_bytes:
+        frame.mac = data[end:]
+
+    generated_us = _generation_time(data, payload_end)[0] - epoch_s * 1_000_000
     frame.data = data
     frame.kind = kind
-    frame.certificate_hash = sha256(data[certificate_at : end - _SIGNATURE_FIELD_BYTES]).digest()
-    frame.pcid = frame.certificate_hash[-PCID_BYTES:]
     frame.generated_s = generated_us / 1e6
     frame.slot = generated_us // SLOT_US
-    frame.valid_from_s = start_s = start_s - EPOCH_S
-    frame.valid_until_s = start_s + lifetime_s
     frame.digest = digest_of(data[_PACKET_AT:end])
-    frame.key = key
-    frame.mac = mac
+    frame.signed_by_digest = by_digest
+    frame._epoch_s = epoch_s
+    frame._layout = layout
     frame._payload_at = at
+    frame._message_end = message_end
     frame._payload_end = payload_end
+    frame._signer_at = signer_at
     frame._end = end
     frame._decoded = False
     frame._status = frame._checked_by = frame._keys = frame._mac_key = None
+    frame._certificate = frame._completed = None
     return frame
 
 
-def parse_secured_packet(packet: bytes) -> Frame | Drop:
+def _requests(data: bytes, start: int, end: int) -> tuple[bytes, ...]:
+    return tuple([data[at : at + REQUEST_BYTES] for at in range(start, end, REQUEST_BYTES)])
+
+
+def parse_secured_packet(packet: bytes, epoch_s: int = EPOCH_S) -> Frame | Drop:
     """A frame as evidence keeps it: without the basic header and the MAC, which prove nothing."""
-    frame = parse(BASIC_HEADER + packet)
-    if frame is Drop.TRUNCATED:
-        frame = parse(BASIC_HEADER + packet + bytes(MAC_BYTES))
-    if isinstance(frame, Frame) and frame.secured_packet != packet:
-        return Drop.MALFORMED
-    return frame
+    return parse(BASIC_HEADER + packet, epoch_s, bare=True)
+
+
+def traffic_class_of(data: bytes) -> int:
+    """The class that a frame's header gives, without parsing it. Bytes that are no frame go as a CAM does."""
+    if len(data) < _LENGTH_AT + 6 or data[_LENGTH_AT] > 0x82:
+        return CAM_CLASS
+    at = _LENGTH_AT + 1 + max(data[_LENGTH_AT] - 0x80, 0)
+    return data[at + 2] if data[at] == 0x20 and data[at + 2] <= 3 else CAM_CLASS

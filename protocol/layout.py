@@ -7,16 +7,22 @@ MAX_FRAME_BYTES: Final = 2304
 """The largest MSDU of IEEE 802.11."""
 
 # GeoNetworking (ETSI EN 302 636-4-1) version 1, a secured packet, living 1 s and one hop. Nothing signs
-# these four bytes, so they may never vary.
+# these four bytes, so they may not vary, but for an event's lifetime, which repeats its signed validity.
 BASIC_HEADER: Final = b"\x12\x00\x05\x01"
+MAX_VALIDITY_S: Final = 63
+EVENT_BASIC_HEADERS: Final = [bytes([0x12, 0, seconds << 2 | 1, 1]) for seconds in range(MAX_VALIDITY_S + 1)]
 # IEEE 1609.2 version 3, signedData, SHA-256; then tbsData, whose payload is unsecuredData.
 SIGNED_DATA: Final = b"\x03\x81\x00"
 UNSECURED_DATA: Final = b"\x40\x03\x80"
 TBS_AT: Final = len(BASIC_HEADER + SIGNED_DATA)
 
-# The common header, either side of its payload length.
-SINGLE_HOP: Final = b"\x20\x50\x02\x80"  # BTP-B, single-hop broadcast, traffic class 2, mobile
-GEO_BROADCAST: Final = b"\x20\x40\x01\x80"  # BTP-B, broadcast to a circle, traffic class 1, mobile
+# The common header: BTP-B and the kind of broadcast, the traffic class, flags, the payload's length, hops.
+SINGLE_HOP: Final = b"\x20\x50"
+GEO_BROADCAST: Final = b"\x20\x40"  # to a circle
+BRAKING_CLASS: Final = 0
+EVENT_CLASS: Final = 1
+CAM_CLASS: Final = 2
+MOBILE: Final = 0x80
 ONE_HOP: Final = b"\x01\x00"
 BEACON_HEADERS_BYTES: Final = 8 + 28
 EVENT_HEADERS_BYTES: Final = 8 + 44
@@ -28,6 +34,20 @@ DENM_PORT: Final = (2002).to_bytes(2) + bytes(2)
 BEACON_INFO: Final = b"\x40\x01\x24"
 EVENT_INFO: Final = b"\x50\x01\x25"
 LOCATION: Final = struct.Struct(">iiH")
+# With inlineP2pcdRequest, the first of headerInfo's four extensions: the ends of unknown digests.
+REQUESTING_INFO: Final = b"\xc0\x01\x24"
+REQUEST_BYTES: Final = 3
+MAX_REQUESTS: Final = 8
+REQUESTS_START: Final = [
+    bytes([2, 4, 0x80, 2 + count * REQUEST_BYTES, 1, count]) for count in range(MAX_REQUESTS + 1)
+]
+"""What goes before so many requests."""
+
+# IEEE 1609.2 does not sign the signer field, so anyone could turn a certificate into its digest, or back, and
+# have a second genuine frame. We tell them apart in the signed part too: with a digest, and only then, the
+# GeoNetworking position is dated this much before the CAM. No single flipped bit makes that difference.
+DIGEST_MARK_MS: Final = 3
+ONE_DIGEST: Final = b"\x80"
 ONE_CERTIFICATE: Final = b"\x81\x01\x01"
 
 # The format of an extension. It is signed, so nobody can take a MAC off or put one on.

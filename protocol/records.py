@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from .timebase import EPOCH_S
+
 
 class RecordError(ValueError):
     """The bytes are not the expected record. The message completes the sentence "The file ..."."""
@@ -13,6 +15,17 @@ class CutShortError(RecordError):
 
 def pack_record(tag: bytes, version: int, parts: Iterable[bytes]) -> bytes:
     return b"".join([tag, bytes([version]), *(len(part).to_bytes(3) + part for part in parts)])
+
+
+def epoch_parts(epoch_s: int) -> list[bytes]:
+    """A last part for a record that depends on its run's `start_time`; none for the default."""
+    return [] if epoch_s == EPOCH_S else [epoch_s.to_bytes(4)]
+
+
+def epoch_in(last_parts: list[bytes]) -> int:
+    if last_parts and len(last_parts[0]) != 4:
+        raise RecordError("goes on after its end")
+    return int.from_bytes(last_parts[0]) if last_parts else EPOCH_S
 
 
 def unpack_record(data: bytes, tag: bytes, version: int, max_parts: int) -> list[bytes]:

@@ -2,10 +2,11 @@
 
 from typing import Self
 
-from .certificates import Authority, AuthorityCertificate
+from .certificates import Authority, AuthorityCertificate, Certificate
 from .frames import Frame
-from .records import CutShortError, pack_record, unpack_record
+from .records import CutShortError, epoch_in, epoch_parts, pack_record, unpack_record
 from .signatures import VerifyingKey, signed_message
+from .timebase import EPOCH_S
 
 MAX_CACHED_CERTIFICATES = 4096
 
@@ -13,11 +14,13 @@ _TAG, _VERSION = b"v2xlab trust", 1
 
 
 class Trust:
-    def __init__(self, root: bytes, pca: bytes, ra: bytes | None) -> None:
+    def __init__(self, root: bytes, pca: bytes, ra: bytes | None, epoch_s: int = EPOCH_S) -> None:
         """Raises ValueError unless the root certified the others. Without an RA no PRL is believed."""
         self.root = AuthorityCertificate(root, Authority.ROOT)
         self.pca = AuthorityCertificate(pca, Authority.PCA, self.root)
         self.ra = AuthorityCertificate(ra, Authority.RA, self.root) if ra else None
+        self.epoch_s = epoch_s
+        """The run's second 0 on the wire, which `parse` needs."""
         # Keyed on the whole hash: a pcid is short enough to be collided with.
         self._genuine: dict[bytes, VerifyingKey] = {}
 
@@ -26,14 +29,15 @@ class Trust:
         return self.root.data
 
     def to_bytes(self) -> bytes:
-        return pack_record(_TAG, _VERSION, [self.root.data, self.pca.data, self.ra.data if self.ra else b""])
+        certificates = [self.root.data, self.pca.data, self.ra.data if self.ra else b""]
+        return pack_record(_TAG, _VERSION, certificates + epoch_parts(self.epoch_s))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        parts = unpack_record(data, _TAG, _VERSION, max_parts=3)
+        parts = unpack_record(data, _TAG, _VERSION, max_parts=4)
         if len(parts) < 3:
             raise CutShortError("is cut short")
-        return cls(*parts)
+        return cls(parts[0], parts[1], parts[2], epoch_in(parts[3:]))
 
     def __reduce__(self) -> tuple[object, tuple[bytes]]:
         return Trust.from_bytes, (self.to_bytes(),)
@@ -43,19 +47,32 @@ class Trust:
 
         Age, expiry and revocation play no part, so all who check one frame agree, at any time. Evidence
         against a lying validator depends on that.
+
+        Raises ValueError for a frame without a certificate, whose signature is neither good nor bad.
         """
         if frame._checked_by is not self:
             frame._genuine = self._check(frame)
             frame._checked_by = self
         return frame._genuine
 
+    def issued(self, certificate: Certificate) -> bool:
+        return certificate.hash in self._genuine or self._admit(certificate) is not None
+
     def _check(self, frame: Frame) -> bool:
         key = self._genuine.get(frame.certificate_hash)
         if key is None:
             certificate = frame.certificate
-            if not self.pca.issued(certificate):
+            if certificate is None:
+                raise ValueError(f"{frame!r} cannot be checked without its certificate")
+            key = self._admit(certificate)
+            if key is None:
                 return False
-            if len(self._genuine) >= MAX_CACHED_CERTIFICATES:
-                del self._genuine[next(iter(self._genuine))]
-            key = self._genuine[certificate.hash] = VerifyingKey(certificate.public_key)
         return key.verifies(signed_message(frame.signed_bytes, frame.certificate_hash), frame.signature)
+
+    def _admit(self, certificate: Certificate) -> VerifyingKey | None:
+        if not self.pca.issued(certificate):
+            return None
+        if len(self._genuine) >= MAX_CACHED_CERTIFICATES:
+            del self._genuine[next(iter(self._genuine))]
+        key = self._genuine[certificate.hash] = VerifyingKey(certificate.public_key)
+        return key

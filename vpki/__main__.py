@@ -12,7 +12,7 @@ from pathlib import Path
 from aiohttp import web
 
 from ..protocol.certificates import Authority
-from .bootstrap import join
+from .bootstrap import START_AFRESH, join
 from .hierarchy import SERVICES
 from .refusals import SetupError, Unavailable
 from .service import Service
@@ -64,6 +64,8 @@ async def _serve(store: Store, arguments: argparse.Namespace) -> None:
                 await asyncio.wait_for(stop.wait(), 0.1)
                 return
 
+    if not hierarchy.trust.root.conforms:
+        _log.warning("this state's root lacks permissions that other ETSI stacks ask for. %s", START_AFRESH)
     service = Service(store, hierarchy, arguments.shared, Addresses(arguments.ltca, arguments.pca, ""))
     # No access log: addresses and times at the LTCA and the PCA are just what would link their records.
     runner = web.AppRunner(service.app, access_log=None, auto_decompress=False, shutdown_timeout=1)

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from ..protocol.certificates import Authority
 from ..protocol.signatures import PUBLIC_KEY_BYTES
-from .hierarchy import SERVICES, Hierarchy
+from .hierarchy import ISSUERS, SERVICES, Hierarchy
 from .refusals import SetupError, Unavailable
 from .store import Store
 
 _HIERARCHY = "hierarchy"
 _TOKEN = "operator.token"
-_START_AFRESH = (
-    "One of the VPKI's folders was lost or replaced. To start afresh, empty the three state folders and the"
-    " shared one together (`docker compose down --volumes`)"
+START_AFRESH = (
+    "To start afresh, empty the three state folders and the shared one together"
+    " (`docker compose down --volumes`)"
 )
 
 
@@ -25,6 +25,8 @@ def join(store: Store, shared: Path) -> Hierarchy:
     """One try at taking this authority's place. Raises Unavailable while another's file is missing."""
     role = store.role
     kept = store.fact("hierarchy")
+    if role in ISSUERS:
+        _publish(shared / f"{role}.encryption.pub", store.encryption_key)
     _publish(shared / f"{role}.pub", store.key.public)
     if role is Authority.RA:
         if not (shared / _TOKEN).exists():
@@ -32,12 +34,16 @@ def join(store: Store, shared: Path) -> Hierarchy:
         if not (shared / _HIERARCHY).exists():
             if kept is None:
                 keys = {each: _public_key(shared / f"{each}.pub") for each in SERVICES}
-                kept = Hierarchy.found(keys, os.urandom).data
+                encryption_keys = {each: _public_key(shared / f"{each}.encryption.pub") for each in ISSUERS}
+                kept = Hierarchy.found(keys, encryption_keys, os.urandom).data
                 store.remember("hierarchy", kept)
             _publish(shared / _HIERARCHY, kept)
     hierarchy, _ = read_shared(shared)
     if kept not in (None, hierarchy.data) or hierarchy.certificates[role].public_key != store.key.public:
-        raise SetupError(f"{shared / _HIERARCHY} does not match the {role.name}'s state. {_START_AFRESH}")
+        raise SetupError(
+            f"{shared / _HIERARCHY} does not match the {role.name}'s state."
+            f" One of the VPKI's folders was lost or replaced. {START_AFRESH}"
+        )
     if kept is None:
         store.remember("hierarchy", hierarchy.data)
     return hierarchy

@@ -11,6 +11,8 @@ from .messages import Message, statement
 from .refusals import Refusal, Refused
 
 SERVICES = (Authority.LTCA, Authority.PCA, Authority.RA)
+ISSUERS = (Authority.LTCA, Authority.PCA)
+"""Those whose certificates have an encryption key."""
 
 _TAG, _VERSION = b"v2xlab hierarchy", 1
 
@@ -27,12 +29,27 @@ class Hierarchy:
         }
 
     @classmethod
-    def found(cls, public_keys: Mapping[Authority, bytes], secrets: Secrets) -> Self:
+    def found(
+        cls,
+        public_keys: Mapping[Authority, bytes],
+        encryption_keys: Mapping[Authority, bytes],
+        secrets: Secrets,
+    ) -> Self:
         """The root's key lives only in this call, so nobody can later certify a second RA."""
         key = SigningKey.generate(secrets)
         root = AuthorityCertificate.issue(Authority.ROOT, key.public, key, None)
-        others = [AuthorityCertificate.issue(role, public_keys[role], key, root) for role in SERVICES]
+        others = [
+            AuthorityCertificate.issue(role, public_keys[role], key, root, encryption_keys.get(role, b""))
+            for role in SERVICES
+        ]
         return cls(pack_record(_TAG, _VERSION, [certificate.data for certificate in (root, *others)]))
+
+    def trust_at(self, epoch_s: int) -> Trust:
+        """What the stations of a run with this epoch start with."""
+        certificates = self.certificates
+        return Trust(
+            self.trust.root_bytes, certificates[Authority.PCA].data, certificates[Authority.RA].data, epoch_s
+        )
 
     def sign(self, role: Authority, key: SigningKey, data: bytes) -> str:
         return key.sign(signed_message(data, self.certificates[role].hash)).hex()

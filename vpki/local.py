@@ -6,7 +6,8 @@ from itertools import count
 from ..protocol.certificates import Authority, Pseudonym
 from ..protocol.evidence import Verdict
 from ..protocol.signatures import Secrets
-from .hierarchy import SERVICES, Hierarchy
+from ..protocol.timebase import DEFAULT_START_UNIX_S, epoch_of
+from .hierarchy import ISSUERS, SERVICES, Hierarchy
 from .ltca import Ltca
 from .member import Member
 from .messages import Answer, Fields, Message
@@ -16,13 +17,17 @@ from .store import Run, Store
 
 
 class LocalVpki:
-    def __init__(self, pseudonym_lifetime_s: int, secrets: Secrets) -> None:
-        self._run = Run("simulator", pseudonym_lifetime_s)
+    def __init__(
+        self, pseudonym_lifetime_s: int, secrets: Secrets, start_unix_s: int = DEFAULT_START_UNIX_S
+    ) -> None:
+        self._run = Run("simulator", pseudonym_lifetime_s, epoch_s=epoch_of(start_unix_s))
         self._stores = {role: Store(role, None, secrets) for role in SERVICES}
         for store in self._stores.values():
             store.put_run(self._run)
-        hierarchy = Hierarchy.found({role: store.key.public for role, store in self._stores.items()}, secrets)
-        self.trust = hierarchy.trust
+        keys = {role: store.key.public for role, store in self._stores.items()}
+        encryption_keys = {role: self._stores[role].encryption_key for role in ISSUERS}
+        hierarchy = Hierarchy.found(keys, encryption_keys, secrets)
+        self.trust = hierarchy.trust_at(self._run.epoch_s)
         self._ltca = Ltca(self._stores[Authority.LTCA], hierarchy, secrets)
         self._pca = Pca(self._stores[Authority.PCA], hierarchy)
         self._ra = Ra(self._stores[Authority.RA], hierarchy)

@@ -1,6 +1,6 @@
 """A vehicle's side of enrolment and of getting pseudonyms. Its private keys stay in this object."""
 
-from ..protocol.certificates import CERTIFICATE_BYTES, Authority, Certificate, Pseudonym
+from ..protocol.certificates import Authority, Certificate, Pseudonym
 from ..protocol.signatures import Secrets, SigningKey
 from ..protocol.trust import Trust
 from .messages import SERIAL_BYTES, Call, commitment_to, statement
@@ -52,8 +52,8 @@ class Member:
                 statement("possession", self._run, ticket.binary("serial", SERIAL_BYTES))
             ).hex(),
         }
-        certificate = Certificate(
-            call(Authority.PCA, "pseudonym", request).binary("certificate", CERTIFICATE_BYTES)
+        certificate = call(Authority.PCA, "pseudonym", request).certificate(
+            "certificate", self._trust.epoch_s
         )
         if certificate.public_key != key.public or not self._trust.pca.issued(certificate):
             raise Refused(Refusal.FOREIGN_SIGNATURE, "the certificate is not the trusted PCA's for this key")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from hashlib import sha256
 from typing import Any, NamedTuple
 
-from ..protocol.certificates import Authority
+from ..protocol.certificates import Authority, Certificate
 from ..protocol.evidence import Verdict
 from .refusals import Refusal, Refused
 
@@ -35,6 +35,14 @@ class Message:
         wanted = f"a list of values of {size} bytes in hexadecimal"
         return self._field(name, wanted, lambda values: [_binary(value, size) for value in _list(values)])
 
+    def certificate(self, name: str, epoch_s: int) -> Certificate:
+        wanted = "a pseudonym certificate in hexadecimal"
+        return self._field(name, wanted, lambda value: _certificate(value, epoch_s))
+
+    def certificates(self, name: str, epoch_s: int) -> list[Certificate]:
+        wanted = "a list of pseudonym certificates in hexadecimal"
+        return self._field(name, wanted, lambda values: [_certificate(v, epoch_s) for v in _list(values)])
+
     def text(self, name: str) -> str:
         return self._field(name, "text", _text)
 
@@ -55,6 +63,10 @@ def _binary(value: Any, size: int | None) -> bytes:
     if size is not None and len(data) != size:
         raise ValueError
     return data
+
+
+def _certificate(value: Any, epoch_s: int) -> Certificate:
+    return Certificate.read(bytes.fromhex(value), epoch_s)
 
 
 def _text(value: Any) -> str:

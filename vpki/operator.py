@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from ..protocol.certificates import Authority
-from .bootstrap import read_shared
+from ..protocol.timebase import DEFAULT_START_UNIX_S, epoch_of
+from .bootstrap import START_AFRESH, read_shared
 from .hierarchy import SERVICES
 from .messages import Fields, Message
 from .refusals import SetupError, Unavailable
@@ -24,13 +25,21 @@ class Operator:
     """One run. Each call keeps trying for `patience_s`, and then raises Unavailable."""
 
     def __init__(
-        self, addresses: Addresses, shared: Path, pseudonym_lifetime_s: int, patience_s: float = 60
+        self,
+        addresses: Addresses,
+        shared: Path,
+        pseudonym_lifetime_s: int,
+        patience_s: float = 60,
+        start_unix_s: int = DEFAULT_START_UNIX_S,
     ) -> None:
         """Wait for the three authorities, and open a new run at each."""
         self._addresses, self._lifetime_s, self._patience_s = addresses, pseudonym_lifetime_s, patience_s
         self.run = os.urandom(8).hex()
         self._hierarchy, token = self._patiently(lambda: read_shared(shared))
-        self.trust = self._hierarchy.trust
+        self._start_unix_s = start_unix_s
+        self.trust = self._hierarchy.trust_at(epoch_of(start_unix_s))
+        if not self.trust.pca.is_valid_at(self.trust.epoch_s):
+            raise SetupError(f"the certificates in the VPKI's state do not cover start_time. {START_AFRESH}")
         self._transport = Transport(addresses, self.run, timeout_s=10, token=token)
         self._open({})
 
@@ -61,8 +70,9 @@ class Operator:
         return [tuple(entry) for entry in self._call(Authority.RA, "resolutions", {}).fields["resolutions"]]
 
     def _open(self, clock: Fields) -> None:
+        run = {"pseudonym_lifetime_s": self._lifetime_s, "start_unix_s": self._start_unix_s}
         for role in SERVICES:
-            answer = self._call(role, "open", {"pseudonym_lifetime_s": self._lifetime_s} | clock)
+            answer = self._call(role, "open", run | clock)
             if answer.binary("certificate") != self._hierarchy.certificates[role].data:
                 raise SetupError(f"the service at {getattr(self._addresses, role)} is not the {role.name}")
 

@@ -31,7 +31,7 @@ class Pca:
             issued, revoked = db.execute(query, (run.id, serial)).fetchone() or (None, False)
             if revoked:
                 raise Refused(Refusal.REVOKED, "this ticket has been revoked")
-            if issued and Certificate(issued).public_key != public_key:
+            if issued and Certificate(issued, run.epoch_s).public_key != public_key:
                 raise Refused(Refusal.TICKET_SPENT, "this ticket has been used")
             if commitment_to(public_key, salt) != commitment:
                 raise Refused(Refusal.FOREIGN_SIGNATURE, "this ticket was given for another key")
@@ -41,7 +41,9 @@ class Pca:
             if start_s + run.lifetime_s <= now_s:
                 raise Refused(Refusal.WRONG_PERIOD, f"period {period} is over")
             pca = self._hierarchy.trust.pca
-            certificate = issue_certificate(public_key, start_s, run.lifetime_s, pca, self._store.key)
+            certificate = issue_certificate(
+                public_key, start_s, run.lifetime_s, pca, self._store.key, run.epoch_s
+            )
             # Signing is deterministic, so two vehicles that share a key would share a pcid, and one of
             # them could then lie in the other's name.
             insert = "INSERT OR IGNORE INTO tickets (run, serial, pcid, certificate) VALUES (?, ?, ?, ?)"

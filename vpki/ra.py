@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..protocol.certificates import CERTIFICATE_BYTES, Authority, Certificate
+from ..protocol.certificates import Authority, Certificate
 from ..protocol.evidence import judge
 from ..protocol.prl import write_prl
 from .hierarchy import Hierarchy
@@ -65,8 +65,8 @@ class Ra:
             "serials": [each.hex() for each in serials],
             "signature": signed("revoke tickets", serials),
         }
-        issued = call(Authority.PCA, "revoke", request).binaries("certificates", CERTIFICATE_BYTES)
-        return vehicle.text("name"), [Certificate.read(data) for data in issued]
+        issued = call(Authority.PCA, "revoke", request).certificates("certificates", run.epoch_s)
+        return vehicle.text("name"), issued
 
     def prl(self, run: Run, request: Message, now_s: float) -> Fields:
         with self._store.transaction() as db:

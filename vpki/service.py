@@ -16,6 +16,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ..protocol.certificates import Authority
+from ..protocol.timebase import EARLIEST_START_UNIX_S, LATEST_START_UNIX_S, epoch_of
 from .bootstrap import operator_token
 from .hierarchy import Hierarchy
 from .ltca import Ltca
@@ -116,6 +117,9 @@ class Service:
         self._require_operator(request)
         message = await _message_of(request)
         run = Run(request.match_info["run"], message.whole("pseudonym_lifetime_s", 1, 65_535))
+        if "start_unix_s" in message.fields:
+            start_unix_s = message.whole("start_unix_s", EARLIEST_START_UNIX_S, LATEST_START_UNIX_S)
+            run = run._replace(epoch_s=epoch_of(start_unix_s))
         if "zero_unix_s" in message.fields:
             zero_unix_s = message.number("zero_unix_s", 0, 1e11)
             run = run._replace(zero_unix_s=zero_unix_s, dilation=message.number("dilation", 0.001, 1e6))

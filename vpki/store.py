@@ -5,11 +5,13 @@ import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
 from ..protocol.certificates import Authority
 from ..protocol.signatures import Secrets, SigningKey
+from ..protocol.timebase import EPOCH_S
 from .refusals import Refusal, Refused, SetupError
 
 FORMAT = 1
@@ -23,6 +25,8 @@ CREATE TABLE runs (
     lifetime_s INTEGER NOT NULL, zero_unix_s REAL, dilation REAL NOT NULL);
 CREATE TABLE resolutions (run TEXT NOT NULL, time_s REAL NOT NULL, asked TEXT NOT NULL, answer TEXT NOT NULL);
 """
+_ADD_EPOCH = f"ALTER TABLE runs ADD COLUMN epoch_s INTEGER NOT NULL DEFAULT {EPOCH_S}"
+"""Also the migration of a file that lacks the column, all of whose runs had the default date."""
 _RUN = "run TEXT NOT NULL REFERENCES runs (run) ON DELETE CASCADE"
 _TABLES = {
     Authority.LTCA: f"""
@@ -56,6 +60,8 @@ class Run(NamedTuple):
     zero_unix_s: float | None = None
     """The wall-clock time of experiment time 0; None until the experiment starts."""
     dilation: float = 1.0
+    epoch_s: int = EPOCH_S
+    """Experiment time 0 as its certificates give it."""
 
     def time_at(self, unix_s: float) -> float:
         return 0.0 if self.zero_unix_s is None else max(0.0, (unix_s - self.zero_unix_s) / self.dilation)
@@ -75,6 +81,9 @@ class Store:
         except (OSError, sqlite3.Error) as error:
             raise SetupError(f"{path} cannot be used as the {role.name}'s state: {error}") from error
         self.key = SigningKey(self.fact("key") or b"")
+        derived = sha256(b"v2xlab encryption" + self.key.secret()).digest()
+        self.encryption_key = SigningKey.generate(lambda _: derived).public
+        """ETSI TS 103 097 has one in an issuing authority's certificate. No request is encrypted to it."""
 
     def _prepare(self, path: Path | None, secrets: Secrets) -> None:
         db = self._db
@@ -89,6 +98,8 @@ class Store:
             raise SetupError(f"{path} has format {found}, and this version of v2xlab reads format {FORMAT}")
         if self.fact("role") != self.role.encode():
             raise SetupError(f"{path} is the state of another authority, not of the {self.role.name}")
+        if "epoch_s" not in [column[1] for column in db.execute("PRAGMA table_info(runs)")]:
+            db.execute(_ADD_EPOCH)
         # A commit then survives the death of the process without waiting for the disk.
         db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA foreign_keys = ON;")
 
@@ -112,7 +123,7 @@ class Store:
 
     def run(self, run_id: str) -> Run:
         with self.transaction() as db:
-            query = "SELECT run, lifetime_s, zero_unix_s, dilation FROM runs WHERE run = ?"
+            query = "SELECT run, lifetime_s, zero_unix_s, dilation, epoch_s FROM runs WHERE run = ?"
             row = db.execute(query, (run_id,)).fetchone()
         if row is None:
             raise Refused(Refusal.UNKNOWN_RUN, f"the {self.role.name} has not been told of this run")
@@ -122,14 +133,15 @@ class Store:
         """Open a run, or set its clock."""
         with self.transaction() as db:
             changed = db.execute(
-                "INSERT INTO runs (run, lifetime_s, zero_unix_s, dilation) VALUES (?, ?, ?, ?)"
+                "INSERT INTO runs (run, lifetime_s, zero_unix_s, dilation, epoch_s) VALUES (?, ?, ?, ?, ?)"
                 " ON CONFLICT (run) DO UPDATE SET zero_unix_s = excluded.zero_unix_s,"
-                " dilation = excluded.dilation WHERE lifetime_s = excluded.lifetime_s",
+                " dilation = excluded.dilation"
+                " WHERE lifetime_s = excluded.lifetime_s AND epoch_s = excluded.epoch_s",
                 run,
             ).rowcount
             if not changed:
                 # Periods of two lengths would overlap, and give a vehicle two pseudonyms at once.
-                raise Refused(Refusal.RUN_DIFFERS, "a run's pseudonym lifetime cannot change")
+                raise Refused(Refusal.RUN_DIFFERS, "a run's pseudonym lifetime cannot change, nor its date")
             newest = "SELECT number FROM runs ORDER BY number DESC LIMIT ?"
             db.execute(f"DELETE FROM runs WHERE number NOT IN ({newest})", (MAX_RUNS,))
 

@@ -19,6 +19,7 @@ _WHY_NOT = {
     "broken_chain": "the signed beacon does not vouch for the one that makes the claim",
     "no_claim": "the accused said nothing about the disputed frame",
     "truthful": "what the accused said about the disputed frame is true",
+    "unknown_signer": "it lacks a genuine certificate for the disputed frame, which has only a digest",
     "other_root": "this root did not certify its PCA; it is altered, or the root is another run's",
 }
 
@@ -39,21 +40,20 @@ def verify(
     ] = None,
 ) -> None:
     """Check a proof against the run's root certificate. Exit code 0: it proves a lie. 1: it does not."""
-    from ...protocol.evidence import Verdict, frames_of, judge_file
+    from ...protocol.evidence import judge_file
     from ...protocol.records import RecordError
 
     data = _read(file, "evidence file")
     root = root or _root_beside(file)
     root_bytes = _read(root, "root certificate")
     try:
-        (verdict, accused), evidence = judge_file(data, root_bytes)
+        (verdict, accused), frames = judge_file(data, root_bytes)
     except RecordError as error:
         raise InputError(f"{file} cannot be read as v2xlab evidence: it {error}.") from error
     except ValueError as error:
         raise InputError(f"{root} is not a v2xlab root certificate, or has been altered.") from error
 
-    frames = frames_of(evidence)
-    if accused is None or isinstance(frames, Verdict):
+    if accused is None:
         typer.echo(f"Not proven ({verdict}): {_WHY_NOT[verdict]}.\nRoot: {root}")
         raise typer.Exit(1)
     *_, carrier, disputed = frames

@@ -53,7 +53,7 @@ def assert_cannot_pass_for(original, data):
 
 def test_frames_have_their_documented_sizes():
     sizes = {name: len(SAMPLES[name].data) for name in ("plain", "key only", "paper", "denm")}
-    assert sizes == {"plain": 307, "key only": 349, "paper": 504, "denm": 342}
+    assert sizes == {"plain": 320, "key only": 362, "paper": 517, "denm": 357}
 
 
 def test_a_plain_beacon_has_none_of_the_scheme():

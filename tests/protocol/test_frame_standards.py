@@ -15,8 +15,7 @@ from pycrate_asn1dir.ITS_IEEE1609_2 import Ieee1609Dot2
 from support.street import ADDRESS, CATHEDRAL, Street, bad, good, mine, parsed
 from support.tools import need
 
-from v2xlab.protocol.building import build_beacon
-from v2xlab.protocol.certificates import forge_certificate
+from v2xlab.protocol.building import build_beacon, forge_certificate
 from v2xlab.protocol.frames import Status
 
 STREET = Street()

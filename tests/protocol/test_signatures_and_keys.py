@@ -11,8 +11,8 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from support.street import ADDRESS, CATHEDRAL, Car, Street, flipped, parsed
 
 from v2xlab.protocol import trust
-from v2xlab.protocol.building import build_beacon
-from v2xlab.protocol.certificates import Certificate, Pseudonym, forge_certificate, issue_certificate
+from v2xlab.protocol.building import build_beacon, forge_certificate
+from v2xlab.protocol.certificates import Certificate, Pseudonym, issue_certificate
 from v2xlab.protocol.keychain import KeyChain, digest_of, earlier_key, mac_of
 from v2xlab.protocol.prl import Prl, read_prl, write_prl
 from v2xlab.protocol.signatures import ORDER, SigningKey, VerifyingKey

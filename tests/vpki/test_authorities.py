@@ -34,7 +34,9 @@ class Desk:
         self.stores = {role: Store(role, None, self.secrets) for role in SERVICES}
         self.open(self.run)
         self.hierarchy = Hierarchy.found(
-            {r: store.key.public for r, store in self.stores.items()}, self.secrets
+            {r: store.key.public for r, store in self.stores.items()},
+            {r: store.encryption_key for r, store in self.stores.items()},
+            self.secrets,
         )
         ltca, pca = (
             Ltca(self.stores[LTCA], self.hierarchy, self.secrets),

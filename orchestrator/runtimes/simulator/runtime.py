@@ -11,6 +11,7 @@ from ....node.station import FetchPseudonym, ReportEvidence
 from ....node.vehicle import Vehicle
 from ....vpki.local import LocalVpki
 from ....vpki.refusals import Refused
+from ...experiment.start_time import start_unix_s
 from ...job import Job
 from ...radio.channel import Channel, ChannelSetup
 from ...topology import TICK_S, ticks_in
@@ -31,11 +32,13 @@ class _Simulator:
         experiment = job.plan.experiment
         self._job = job
         secrets = random_stream(experiment.seed, "vpki").randbytes
-        self._vpki = LocalVpki(experiment.vpki.pseudonym_lifetime_s, secrets)
+        self._vpki = LocalVpki(
+            experiment.vpki.pseudonym_lifetime_s, secrets, start_unix_s(experiment.start_time)
+        )
         job.trusted(self._vpki.trust)
         self._channel = Channel(ChannelSetup.of(job.plan), job.plan.stations, job.plan.topology)
         capture = job.pcap.write if job.pcap else None
-        self._schedule = Schedule(self._channel.medium, self._run_errands, capture)
+        self._schedule = Schedule(self._channel.medium, self._run_errands, capture, self._vpki.trust.epoch_s)
         self._members: dict[int, Any] = {}
 
     def run(self) -> None:

@@ -32,11 +32,11 @@ class _Seat:
 class _Sending:
     """A frame, parsed once for all who will hear it."""
 
-    def __init__(self, time_s: float, index: int, transmission: Transmission) -> None:
+    def __init__(self, time_s: float, index: int, transmission: Transmission, epoch_s: int) -> None:
         self.time_s = time_s
         self.index = index
         self.transmission = transmission
-        self.frame: Frame | Drop = parse(transmission.data)
+        self.frame: Frame | Drop = parse(transmission.data, epoch_s)
 
 
 def _time_of(sending: _Sending) -> float:
@@ -47,11 +47,16 @@ class Schedule:
     """Of two stations that are due at one instant, the lower index goes first."""
 
     def __init__(
-        self, medium: Medium, run_errands: Callable[[float, Vehicle], None], capture: Capture | None
+        self,
+        medium: Medium,
+        run_errands: Callable[[float, Vehicle], None],
+        capture: Capture | None,
+        epoch_s: int,
     ) -> None:
         self._medium = medium
         self._run_errands = run_errands
         self._capture = capture
+        self._epoch_s = epoch_s
         self._seats: dict[int, _Seat] = {}
         self._wakes: list[tuple[float, int]] = []
         self._deaf: dict[int, Vehicle | Flooder] = {}
@@ -92,7 +97,7 @@ class Schedule:
             station = self._deaf[index]
             while (now_s := station.wake_s) < end_s:
                 for transmission in station.step(now_s, []):
-                    sendings.append(_Sending(now_s, index, transmission))
+                    sendings.append(_Sending(now_s, index, transmission, self._epoch_s))
         sendings.sort(key=_time_of)
         return sendings
 
@@ -111,7 +116,7 @@ class Schedule:
                 medium.run_until(now_s)
             station.sense(now_s, medium.busy_s(now_s, index))
             for transmission in station.step(now_s, seat.inbox):
-                self._send(_Sending(now_s, index, transmission))
+                self._send(_Sending(now_s, index, transmission, self._epoch_s))
             seat.inbox.clear()
             if isinstance(station, Vehicle) and station.has_errands:
                 self._run_errands(now_s, station)
