@@ -1,4 +1,4 @@
-"""Make city.fcd.xml.gz from SUMO's generators: `python make_city.py [OUTPUT]`.
+"""Make city.fcd.xml.gz and city.net.xml.gz with SUMO's generators: `python make_city.py [OUTPUT]`.
 
 The committed trace came from SUMO 1.28.0 (`pip install eclipse-sumo==1.28.0`). Another version drives a
 little differently.
@@ -70,9 +70,10 @@ def main(output: Path) -> None:
             "--no-step-log --xml-validation never",
         ):
             subprocess.run(command.split(), cwd=folder, check=True)
-        trace = (Path(folder) / "city.xml").read_bytes()
-    # Without SUMO's dated comment and gzip's time stamp, each run writes the same bytes.
-    output.write_bytes(gzip.compress(re.sub(rb"(?s)<!--.*?-->\s*", b"", trace, count=1), mtime=0))
+        for made, kept in (("city.xml", output), ("city.net.xml", output.with_name("city.net.xml.gz"))):
+            # Without SUMO's dated comment and gzip's time stamp, each run writes the same bytes.
+            text = re.sub(rb"(?s)<!--.*?-->\s*", b"", (Path(folder) / made).read_bytes(), count=1)
+            kept.write_bytes(gzip.compress(text, mtime=0))
 
 
 if __name__ == "__main__":
