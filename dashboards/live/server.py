@@ -2,12 +2,14 @@
 
 import asyncio
 import contextlib
+import json
 import os
 import socket
 import threading
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 
 from aiohttp import web
@@ -29,6 +31,7 @@ _PAGE = {
     "live.css": "text/css",
     "live.js": "text/javascript",
     "map.js": "text/javascript",
+    "ground.js": "text/javascript",
     "chart.js": "text/javascript",
 }
 _HEADERS = {
@@ -148,15 +151,25 @@ class Live:
             self._encoded = (snapshot, ended, encode(snapshot, self._history.points, ended))
         return self._encoded[2]
 
+    @cached_property
+    def _ground_event(self) -> bytes:
+        """The streets and buildings never change, so each page is sent them once."""
+        assert self._snapshot
+        ground = json.dumps(self._snapshot["ground"], separators=(",", ":"))
+        return b"event: ground\ndata: %s\n\n" % ground.encode()
+
     async def _feed(self, request: web.Request) -> web.StreamResponse:
         """A slow page holds up only its own writes, and then skips to the newest snapshot."""
         response = web.StreamResponse(headers=_HEADERS | {"Content-Type": "text/event-stream"})
         self._viewers += 1
         try:
             await response.prepare(request)
-            sent, sent_at_s = b"", 0.0
+            sent, sent_at_s, has_ground = b"", 0.0, False
             while True:
                 ended = self._ended
+                if not has_ground and self._snapshot and "ground" in self._snapshot:
+                    await response.write(self._ground_event)
+                    has_ground = True
                 message = self._message(ended)
                 if message is not sent or time.monotonic() - sent_at_s > KEEP_ALIVE_S:
                     await response.write(b"event: alive\ndata:\n\n" if message is sent else message)
