@@ -20,10 +20,13 @@ STAMP = "stamp"
 LIBRARY = "v2xlab_hot"
 _HOT = {
     "protocol": "building certificates frames keychain layout messages signatures timebase trust",
-    "node": "expiry obu outbox plugins reception scheme station track vehicle wallet",
+    "node": (
+        "beaconing cam_rules dcc expiry obu outbox path_history plugins processor reception scheme signers "
+        "station track vehicle wallet"
+    ),
     "node.container": "clock datagrams life radio",
     "node.schemes": "baselines tesla",
-    "node.schemes.facilitated": "algorithms announcing misbehavior queues state",
+    "node.schemes.facilitated": "algorithms announcing misbehavior queues standard state",
     "node.schemes.adaptive": "lanes ranking scheme",
     "attacker": "flooder forge insiders",
     "orchestrator.runtimes.simulator": "schedule",

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Final
 
 from ..protocol.frames import Frame, Kind
 from .scheme import EventPlan
@@ -12,6 +13,8 @@ from .scheme import EventPlan
 BURST_SPACING_S = 0.02
 REPEAT_SPACING_S = 0.1
 MAX_WAITING = 64
+_DENM: Final = Kind.DENM
+_EVIDENCE: Final = Kind.EVIDENCE
 
 Maker = Callable[[float], Frame]
 """Signs the message at the given time, which is put off until its turn, as the pseudonym may change."""
@@ -29,25 +32,37 @@ class _Ongoing:
 class Outbox:
     """Each beacon announces at most one DENM and one piece of evidence; further ones wait their turn."""
 
-    def __init__(self) -> None:
-        self._waiting: dict[Kind, deque[tuple[Maker, EventPlan]]] = {
+    def __init__(self, patience_s: float) -> None:
+        """A message that has waited for longer than `patience_s` is not announced any more."""
+        self._patience_s = patience_s
+        self._waiting: dict[Kind, deque[tuple[Maker, EventPlan, float]]] = {
             kind: deque(maxlen=MAX_WAITING) for kind in (Kind.DENM, Kind.EVIDENCE)
         }
         self._ongoing: list[_Ongoing] = []
-        self._due: list[tuple[float, bytes]] = []
+        self._due: list[tuple[float, bytes, Frame]] = []
 
     @property
     def next_s(self) -> float:
         return self._due[0][0] if self._due else math.inf
 
+    @property
+    def announcing(self) -> bool:
+        """Whether a message waits for a beacon: to be announced, or for the key that follows."""
+        for event in self._ongoing:
+            if event.announced < event.plan.announcements or event.bursts < min(
+                event.announced, event.plan.bursts
+            ):
+                return True
+        return bool(self._waiting[_DENM] or self._waiting[_EVIDENCE])
+
     def post(self, now_s: float, kind: Kind, make: Maker, plan: EventPlan) -> None:
         if plan.immediate_copies:
             frame = make(now_s)
             for copy in range(plan.immediate_copies):
-                heapq.heappush(self._due, (now_s + copy * REPEAT_SPACING_S, frame.data))
+                heapq.heappush(self._due, (now_s + copy * REPEAT_SPACING_S, frame.data, frame))
             make = lambda _: frame  # noqa: E731
         if plan.announcements:
-            self._waiting[kind].append((make, plan))
+            self._waiting[kind].append((make, plan, now_s))
 
     def on_beacon(self, now_s: float) -> list[bytes]:
         """Return the facilitators for the beacon sent now, which discloses the last beacon's key."""
@@ -56,7 +71,7 @@ class Outbox:
                 event.bursts += 1
                 for copy in range(1, event.plan.burst_copies + 1):
                     event.sent_by_s = now_s + copy * BURST_SPACING_S
-                    heapq.heappush(self._due, (event.sent_by_s, event.frame.data))
+                    heapq.heappush(self._due, (event.sent_by_s, event.frame.data, event.frame))
         # Evidence also holds its place until its last copy is out, as in the paper.
         self._ongoing = [
             event
@@ -65,18 +80,20 @@ class Outbox:
             or (event.frame.kind is Kind.EVIDENCE and event.sent_by_s > now_s)
         ]
         for kind, waiting in self._waiting.items():
+            while waiting and waiting[0][2] + self._patience_s < now_s:
+                waiting.popleft()
             if waiting and all(event.frame.kind is not kind for event in self._ongoing):
-                make, plan = waiting.popleft()
+                make, plan, _ = waiting.popleft()
                 self._ongoing.append(_Ongoing(make(now_s), plan))
         announcing = [event for event in self._ongoing if event.announced < event.plan.announcements]
         for event in announcing:
             event.announced += 1
         return [event.frame.digest for event in announcing]
 
-    def take_due(self, now_s: float) -> list[bytes]:
+    def take_due(self, now_s: float) -> list[Frame]:
         due = []
         while self._due and self._due[0][0] <= now_s:
-            due.append(heapq.heappop(self._due)[1])
+            due.append(heapq.heappop(self._due)[2])
         return due
 
     def abandon(self) -> None:

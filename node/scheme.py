@@ -2,17 +2,15 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from ..protocol.drops import Drop
 from ..protocol.frames import CoopVerifier, Frame
 from .native import mypyc_attr
 from .observations import Method
+from .obu import Obu
 from .reception import Reception
 from .settings import SchemeSettings
-
-if TYPE_CHECKING:
-    from .obu import Obu
 
 
 class Shape(NamedTuple):
@@ -45,7 +43,7 @@ class Scheme:
     signature is good, events go first in order of arrival, and beacons are the standard's.
     """
 
-    def __init__(self, obu: "Obu") -> None:
+    def __init__(self, obu: Obu) -> None:
         self.obu = obu
         self.settings = obu.settings
         self.events: deque[Reception] = deque()

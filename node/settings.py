@@ -30,6 +30,9 @@ class ObuSettings:
     certificate_tau_ms: float
     certificate_cache: bool
     beacon_hz: float
+    cam_rules: str
+    certificates: str
+    dcc: str
     beacon_lifetime_s: float
     clock_tolerance_ms: float
 
@@ -88,6 +91,14 @@ class Square:
         return max(abs(x_m - self.x_m), abs(y_m - self.y_m)) <= self.side_m / 2
 
 
+@dataclass(frozen=True, slots=True)
+class Airtime:
+    """How long the station's radio takes over a frame, which congestion control must know."""
+
+    fixed_s: float = 0.0
+    per_byte_s: float = 0.0
+
+
 def random_stream(seed: int, *names: str) -> random.Random:
     """A stream that depends only on the seed and the names, so one station never disturbs another's."""
     return random.Random(json.dumps([seed, *names]))
@@ -112,6 +123,9 @@ class StationSpec:
     group: str | None = None
     """The key in `groups` that took this station."""
     roadside: bool = False
+    airtime: Airtime = Airtime()
+    steady_fleet: bool = True
+    """Whether all stations beacon at a fixed rate, so that the next key is never far off."""
 
     def stream(self, purpose: str) -> random.Random:
         kind = "flooder" if self.role is Role.FLOODER else "vehicle"

@@ -1,4 +1,4 @@
-"""An honest vehicle: it beacons, sends events, receives through its scheme, and runs errands to the VPKI."""
+"""An honest vehicle or roadside unit: it beacons, sends events, receives, and runs errands to the VPKI."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,24 +9,18 @@ from ..protocol.certificates import Pseudonym
 from ..protocol.evidence import accused_of
 from ..protocol.frames import CoopVerifier, Extension, Frame, Kind, SelfVerifier, Status, new_tuple, parse
 from ..protocol.prl import read_prl
-from ..protocol.timebase import SLOT_S, slot_of
+from ..protocol.timebase import slot_of
 from ..protocol.trust import Trust
+from .beaconing import Beaconing
+from .dcc import gate_for
 from .observations import SENT_RECORD, Batch
-from .obu import Obu
 from .outbox import Outbox
 from .plugins import blaming, scheme_named
+from .processor import Processor
 from .settings import Role, StationSpec
 from .station import Arrival, Errand, FetchPrl, ReportEvidence, Transmission, Truth
 from .wallet import Identity, Wallet
 
-BEACON_JITTER_S = 0.01
-"""Each interval varies by up to this, so a beacon wanders through its slot.
-
-At a fixed phase it would keep colliding with the same hidden sender, and lock step with a busy processor.
-"""
-EARLIEST_S = 0.0001
-LATEST_S = 0.095
-"""The end of a slot is left free, so that a beacon normally arrives before its MAC key is due."""
 MAX_VERIFIER_AGE_SLOTS = 255
 
 
@@ -38,10 +32,18 @@ class Vehicle:
         self.truth = Truth.HONEST if spec.role is Role.HONEST else Truth.INSIDER
         self._blame = blaming(spec.scheme.name)
         with self._blame:
-            self.obu = Obu(spec, trust, scheme_named(spec.scheme.name))
-        self._timing, self._event_timing = spec.stream("timing"), spec.stream("events")
-        self._wallet, self._outbox = Wallet(spec, secrets), Outbox()
+            self._processor = Processor(spec, trust, scheme_named(spec.scheme.name))
+        self.obu = self._processor.obu
+        self._signers = self._processor.signers
+        """None unless the station's own beacons may name their signer by digest."""
+        self._gate = gate_for(spec)
+        self._beaconing = Beaconing(spec, self._gate)
+        self._event_timing = spec.stream("events")
+        self._wallet = Wallet(spec, secrets)
+        self._outbox = Outbox(spec.events.lifetime_s if self._gate else math.inf)
         self._identity: Identity | None = None
+        self._changed_slot = 0
+        """When the pseudonym last changed."""
         self._sent = bytearray()
         self._prl_serial = -1
 
@@ -49,13 +51,8 @@ class Vehicle:
         self._errands: list[Errand] = [*self._wallet.wanted(start_s), FetchPrl()]
         self._prl_s = start_s + spec.vpki.prl_interval_s * spec.stream("prl").random()
         self._sensed_s, self._channel_busy_s = start_s, 0.0
-        self._draw_phase()
-        self._credit = self._timing.random()
-        self._tick_s = self._time_in(slot_of(start_s))
-        if self._tick_s < start_s:
-            self._tick_s = self._time_in(slot_of(start_s) + 1)
         self._event_s = self._next_event(start_s)
-        self.wake_s = min(self._tick_s, self._event_s)
+        self.wake_s = min(self._beaconing.tick_s, self._event_s)
 
     def step(self, now_s: float, arrivals: list[Arrival]) -> list[Transmission]:
         with self._blame:
@@ -63,27 +60,31 @@ class Vehicle:
             if now_s < self.wake_s:
                 return []
             sent = self._act(now_s)
-        self.wake_s = min(self._tick_s, self._event_s, self._outbox.next_s)
+        self.wake_s = min(self._beaconing.next_s(now_s), self._event_s, self._outbox.next_s)
+        if self._gate is not None:
+            self.wake_s = min(self.wake_s, self._gate.next_s)
         return sent
 
     def sense(self, now_s: float, busy_s: float) -> None:
         self._sensed_s, self._channel_busy_s = now_s, busy_s
 
     def observations(self) -> Batch:
-        obu = self.obu
+        obu, processor = self.obu, self._processor
         with self._blame:
-            queues = {str(name): int(depth) for name, depth in obu.scheme.queues().items()}
+            queues = {str(name): int(depth) for name, depth in processor.scheme.queues().items()}
         status = {
             "queues": queues,
             "busy_s": {
-                "discovered": obu.busy_discovered_s,
-                "strangers": obu.busy_strangers_s,
-                "events": obu.busy_events_s,
+                "discovered": processor.busy_discovered_s,
+                "strangers": processor.busy_strangers_s,
+                "events": processor.busy_events_s,
             },
             "channel": [self._sensed_s, self._channel_busy_s],
-            "neighbours": sorted(pcid.hex() for pcid in obu.neighbours()),
+            "neighbours": sorted(pcid.hex() for pcid in processor.neighbours()),
         }
-        batch = Batch(self.spec.index, self._now_s, *obu.take_logs(), bytes(self._sent), obu.notes, status)
+        batch = Batch(
+            self.spec.index, self._now_s, *processor.take_logs(), bytes(self._sent), obu.notes, status
+        )
         self._sent.clear()
         obu.notes = []
         return batch
@@ -92,8 +93,8 @@ class Vehicle:
         with self._blame:
             self._hear(now_s, arrivals)
         batch = self.observations()
-        self.obu.close(now_s)
-        beacons, events = self.obu.take_logs()
+        self._processor.close(now_s)
+        beacons, events = self._processor.take_logs()
         batch.beacons += beacons
         batch.events += events
         self.wake_s = math.inf
@@ -131,75 +132,88 @@ class Vehicle:
     # What insiders do differently.
 
     def _hear(self, now_s: float, arrivals: list[Arrival]) -> None:
-        self.obu.advance(now_s, arrivals)
+        self._processor.advance(now_s, arrivals)
         self._now_s = now_s
 
     def _signer(self, now_s: float, identity: Identity) -> tuple[Callable[[bytes], bytes], Truth]:
         return identity.pseudonym.key.sign, self.truth
 
     def _coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
-        return self.obu.scheme.coop_verifiers(now_s, places)
+        return self._processor.scheme.coop_verifiers(now_s, places)
 
     def _pass_on(self, now_s: float, evidence: bytes, made_here: bool) -> None:
         if made_here and self.spec.vpki.revocation:
             self._errands.append(ReportEvidence(evidence))
         if self._identity and evidence_fits(evidence):
-            plan = self.obu.scheme.event_plan()
+            plan = self._processor.scheme.event_plan()
             self._outbox.post(now_s, Kind.EVIDENCE, lambda at_s: self._evidence_message(at_s, evidence), plan)
 
     # Sending.
 
     def _act(self, now_s: float) -> list[Transmission]:
-        track = self.spec.track
+        track, beaconing, gate = self.spec.track, self._beaconing, self._gate
         identity = self._wallet.identity(now_s) if now_s < track.end_s else None
         if identity is not self._identity:
-            self._outbox.abandon()
-            self._identity = identity
+            self._become(now_s, identity)
         if not track.on_air(now_s):
             identity = None
 
-        frames: list[tuple[bytes, bool, Truth]] = []
         if now_s >= self._event_s:
             self._event_s = self._next_event(now_s)
             if identity:
                 if self.truth is Truth.HONEST:
                     self.obu.note(now_s, "event")
-                plan = self.obu.scheme.event_plan()
+                plan = self._processor.scheme.event_plan()
                 self._outbox.post(now_s, Kind.DENM, lambda _: self._denm(now_s), plan)
-        if now_s >= self._tick_s:
+        if now_s >= beaconing.tick_s:
             self._tick(now_s)
-            self._credit += self.spec.obu.beacon_hz * SLOT_S
-            if self._credit >= 1:
-                self._credit -= 1
-                if identity:
-                    frames.append(self._beacon(now_s, identity))
-        frames += [(data, False, self.truth) for data in self._outbox.take_due(now_s)]
+        events = self._outbox.take_due(now_s)
+        if gate is not None:
+            for event in events:
+                gate.hold(event, event.generated_s + self.spec.events.lifetime_s)
+            events = gate.release(now_s)
         if not identity:
+            beaconing.skip()
             return []
-        for data, is_beacon, truth in frames:
-            self._sent += SENT_RECORD.pack(now_s, len(data), is_beacon, truth)
-        return [Transmission(data, truth, identity.address) for data, _, truth in frames]
+
+        sent = [self._beacon(now_s, identity)] if beaconing.sends(now_s) else []
+        for event in events:
+            self._sent += SENT_RECORD.pack(now_s, len(event.data), False, self.truth)
+            sent.append(Transmission(event.data, self.truth, identity.address, event.traffic_class))
+        return sent
+
+    def _become(self, now_s: float, identity: Identity | None) -> None:
+        """Leave behind all that would link the new pseudonym to the last."""
+        if self._identity is not None:
+            self._changed_slot = slot_of(now_s)
+            self._beaconing.restart(now_s)
+        self._identity = identity
+        self._outbox.abandon()
+        if self._gate is not None:
+            self._gate.abandon()
+        if identity and self._signers is not None:
+            self._signers.restart(identity.pseudonym.certificate.pcid)
 
     def _tick(self, now_s: float) -> None:
-        slot = slot_of(now_s) + 1
-        if slot % (10 * self.spec.vpki.pseudonym_lifetime_s) == 0:
-            self._draw_phase()
-        self._tick_s = self._time_in(slot)
-        self.obu.tick(now_s)
+        if self._gate is not None:
+            self._gate.measure(self._sensed_s, self._channel_busy_s)
+        self._processor.tick(now_s)
         for evidence, made_here in self.obu.proofs:
             self._pass_on(now_s, evidence, made_here)
         self.obu.proofs.clear()
+        self._beaconing.tick(now_s, self._outbox.announcing)
         self._errands += self._wallet.wanted(now_s)
         if now_s >= self._prl_s:
             self._prl_s = now_s + self.spec.vpki.prl_interval_s
             self._errands.append(FetchPrl())
 
-    def _beacon(self, now_s: float, identity: Identity) -> tuple[bytes, bool, Truth]:
-        slot, shape = slot_of(now_s), self.obu.scheme.shape(now_s)
+    def _beacon(self, now_s: float, identity: Identity) -> Transmission:
+        slot, shape = slot_of(now_s), self._processor.scheme.shape(now_s)
         facilitators = self._outbox.on_beacon(now_s)
         extension = mac_key = None
         if shape.key:
-            oldest = slot - MAX_VERIFIER_AGE_SLOTS
+            # A verdict on a beacon from before the change may have gone out under the last pseudonym too.
+            oldest = max(slot - MAX_VERIFIER_AGE_SLOTS, self._changed_slot)
             own = [v for v in islice(reversed(identity.sent), shape.self_verifiers) if v.slot >= oldest]
             places = max(shape.places - len(facilitators), 0)
             coop = [v for v in self._coop_verifiers(now_s, places) if oldest <= v.slot <= slot][:places]
@@ -207,12 +221,26 @@ class Vehicle:
             mac_key = identity.chain.key(slot) if shape.mac else None
         sign, truth = self._signer(now_s, identity)
         certificate = identity.pseudonym.certificate
+        as_digest, requests = self._signers.next_beacon(now_s) if self._signers else (False, [])
         data = build_beacon(
-            now_s, self._status(now_s), certificate, sign, identity.address, extension, mac_key
+            now_s,
+            self._status(now_s),
+            certificate,
+            sign,
+            identity.address,
+            extension,
+            mac_key,
+            as_digest=as_digest,
+            requests=requests,
+            path=self._beaconing.generate(now_s),
+            roadside=self.spec.roadside,
         )
         if shape.key and truth is not Truth.INSIDER_BOGUS:  # naming it would make it undeniable
             identity.sent.append(new_tuple(SelfVerifier, (slot, beacon_digest(data, mac_key is not None))))
-        return data, True, truth
+        if self._gate is not None:
+            self._gate.shut(now_s, len(data))
+        self._sent += SENT_RECORD.pack(now_s, len(data), True, truth)
+        return Transmission(data, truth, identity.address)
 
     def _denm(self, generated_s: float) -> Frame:
         identity = self._identity
@@ -221,7 +249,12 @@ class Vehicle:
         stated_s = max(generated_s, certificate.start_s)
         identity.events_sent += 1
         status, sequence = self._status(stated_s), identity.events_sent % 65_536
-        frame = _parsed(build_denm(stated_s, status, certificate, key.sign, identity.address, sequence))
+        lifetime_s = self.spec.events.lifetime_s
+        frame = self._parsed(
+            build_denm(
+                stated_s, status, certificate, key.sign, identity.address, sequence, lifetime_s=lifetime_s
+            )
+        )
         if self.truth is Truth.HONEST:
             self.obu.note(generated_s, "denm", digest=frame.digest[:8].hex())
         return frame
@@ -230,30 +263,27 @@ class Vehicle:
         identity = self._identity
         assert identity is not None
         certificate, key = identity.pseudonym.certificate, identity.pseudonym.key
-        status = self._status(now_s)
-        return _parsed(
-            build_evidence_message(now_s, status, certificate, key.sign, identity.address, evidence)
+        data = build_evidence_message(
+            now_s,
+            self._status(now_s),
+            certificate,
+            key.sign,
+            identity.address,
+            evidence,
+            lifetime_s=self.spec.events.lifetime_s,
+            roadside=self.spec.roadside,
         )
+        return self._parsed(data)
+
+    def _parsed(self, data: bytes) -> Frame:
+        frame = parse(data, self.trust.epoch_s)
+        assert isinstance(frame, Frame), f"built a frame that does not parse: {frame!r}"
+        return frame
 
     def _status(self, now_s: float) -> Status:
         fix = self.spec.track.fix(now_s)
         return new_tuple(Status, (fix.latitude_deg, fix.longitude_deg, fix.speed_mps, fix.heading_deg))
 
-    def _draw_phase(self) -> None:
-        # Drawn anew with each pseudonym, or the timing of its beacons would give a vehicle away.
-        self._phase_s = self._timing.uniform(EARLIEST_S, LATEST_S)
-
-    def _time_in(self, slot: int) -> float:
-        phase_s = self._phase_s + BEACON_JITTER_S * (2 * self._timing.random() - 1)
-        self._phase_s = min(max(phase_s, 2 * EARLIEST_S - phase_s), 2 * LATEST_S - phase_s)
-        return slot * SLOT_S + self._phase_s
-
     def _next_event(self, now_s: float) -> float:
-        mean_s = self.spec.events.mean_interval_s
+        mean_s = None if self.spec.roadside else self.spec.events.mean_interval_s
         return now_s + self._event_timing.expovariate(1 / mean_s) if mean_s else math.inf
-
-
-def _parsed(data: bytes) -> Frame:
-    frame = parse(data)
-    assert isinstance(frame, Frame), f"built a frame that does not parse: {frame!r}"
-    return frame

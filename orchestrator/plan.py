@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from ..attacker.strategies import strategy_named
 from ..node.plugins import PluginError, blaming, scheme_named
 from ..node.settings import (
+    Airtime,
     EventSettings,
     FloodSettings,
     ObuSettings,
@@ -18,11 +20,13 @@ from ..node.settings import (
 )
 from ..node.track import Track
 from ..protocol.building import BARE_BEACON_BYTES, MAX_EVIDENCE_ON_AIR_BYTES
-from ..protocol.layout import COOP_VERIFIER, SELF_VERIFIER
-from .errors import InputError
-from .experiment.model import Experiment
+from ..protocol.layout import COOP_VERIFIER, MAX_FRAME_BYTES, SELF_VERIFIER
+from .errors import InputError, RunError
+from .experiment.model import Experiment, overlaid
+from .groups import group_warnings, roadside_units, vehicle_groups
 from .mobility.ground import Ground, load_ground
 from .mobility.scenario import Scenario, load_scenario
+from .radio.airtime import airtime_s
 from .topology import Topology
 
 
@@ -40,11 +44,12 @@ class Plan:
 
 def check_plugins(experiment: Experiment) -> None:
     """Refuse a scheme or strategy that cannot be loaded, before any time is spent."""
-    name, flooders = experiment.scheme.name, experiment.flooders
-    try:
-        scheme_named(name)
-    except PluginError as error:
-        raise InputError(f"scheme.name: {error}") from error
+    flooders = experiment.flooders
+    for group in (None, *experiment.groups):
+        try:
+            scheme_named(_equipment(experiment, group)["scheme"].name)
+        except PluginError as error:
+            raise InputError(f"{f'groups.{group}.' if group else ''}scheme.name: {error}") from error
     try:
         with blaming(flooders.strategy):
             strategy_named(flooders.strategy).check_options(flooders.options)
@@ -58,10 +63,34 @@ def make_plan(experiment: Experiment, progress: Callable[[float], None] | None =
     check_plugins(experiment)
     scenario = load_scenario(experiment, progress)
     experiment = scenario.experiment
+    taken = vehicle_groups(scenario)
+    stations = _stations(scenario, taken)
+    flooders = [spec.track for spec in stations if spec.role is Role.FLOODER]
+    ground = load_ground(scenario, flooders_m=[(track.x_m[0], track.y_m[0]) for track in flooders])
+    warnings = [
+        *scenario.warnings,
+        *experiment.radio.warnings(),
+        *group_warnings(scenario, taken),
+        *_equipment_warnings(experiment, stations),
+        *_insider_warnings(experiment, stations),
+        *ground.warnings,
+    ]
+    region = Square(*scenario.centre_m, experiment.mobility.result_region_m)
+    topology = Topology(stations, experiment.radio.range_m, region)
+    return Plan(experiment, stations, scenario.duration_s, warnings, region, topology, ground)
+
+
+def _stations(scenario: Scenario, taken: dict[str, str | None]) -> list[StationSpec]:
+    experiment = scenario.experiment
+    equipment = {group: _equipment(experiment, group) for group in (None, *sorted(experiment.groups))}
+    cast: list[tuple[str, Role, Track, dict[str, Any]]] = [
+        (name, _role_of(name, experiment), track, equipment[taken[name]])
+        for name, track in scenario.tracks.items()
+    ]
+    for name, (group, track) in roadside_units(scenario).items():
+        cast.append((name, Role.HONEST, track, equipment[group] | {"roadside": True}))
     shared = {
         "seed": experiment.seed,
-        "obu": ObuSettings(**experiment.obu.model_dump()),
-        "scheme": SchemeSettings(**experiment.scheme.model_dump()),
         "events": EventSettings(**experiment.events.model_dump()),
         "vpki": VpkiSettings(**experiment.vpki.model_dump()),
         "flood": FloodSettings(
@@ -69,38 +98,70 @@ def make_plan(experiment: Experiment, progress: Callable[[float], None] | None =
         ),
         "attack_region": Square(*scenario.centre_m, experiment.insiders.attack_region_m),
         "honest_s": experiment.insiders.honest_s,
+        "airtime": _airtime(experiment.radio.bitrate_mbps),
+        "steady_fleet": all(
+            own["obu"].cam_rules == "periodic" and own["obu"].dcc == "none" for *_, own in cast
+        ),
     }
-    cast = [(name, _role_of(name, experiment), track) for name, track in scenario.tracks.items()]
-    flooders = _flooders(scenario)
-    cast += [(name, Role.FLOODER, track) for name, track in flooders.items()]
-    stations = [
-        StationSpec(
-            index,
-            name,
-            role,
-            track=track,
-            power_dbm=experiment.flooders.power_dbm if role is Role.FLOODER else None,
-            **shared,
-        )
-        for index, (name, role, track) in enumerate(cast)
+    if flooders := _flooders(scenario, [name for name, *_ in cast]):
+        imitated = max((own["scheme"] for own in equipment.values()), key=_fullness)
+        own = equipment[None] | {"scheme": imitated, "power_dbm": experiment.flooders.power_dbm}
+        cast += [(name, Role.FLOODER, track, own) for name, track in flooders.items()]
+    return [
+        StationSpec(index, name, role, track=track, **shared, **own)
+        for index, (name, role, track, own) in enumerate(cast)
     ]
-    ground = load_ground(scenario, flooders_m=[(track.x_m[0], track.y_m[0]) for track in flooders.values()])
-    warnings = [*scenario.warnings, *experiment.radio.warnings(), *_insider_warnings(experiment)]
-    warnings += ground.warnings
-    region = Square(*scenario.centre_m, experiment.mobility.result_region_m)
-    topology = Topology(stations, experiment.radio.range_m, region)
-    return Plan(experiment, stations, scenario.duration_s, warnings, region, topology, ground)
 
 
-def _insider_warnings(experiment: Experiment) -> Iterator[str]:
-    insiders, scheme = experiment.insiders, experiment.scheme
+def _equipment(experiment: Experiment, name: str | None) -> dict[str, Any]:
+    """The fields of a station's specification that its group decides."""
+    group = None if name is None else experiment.groups[name]
+    return {
+        "group": name,
+        "obu": ObuSettings(**overlaid(experiment.obu, group and group.obu).model_dump()),
+        "scheme": SchemeSettings(**overlaid(experiment.scheme, group and group.scheme).model_dump()),
+        "power_dbm": group and group.power_dbm,
+    }
+
+
+def _fullness(scheme: SchemeSettings) -> tuple[bool, bool]:
+    """Flooders imitate the experiment's scheme, unless a group's has a key or a MAC that it lacks."""
+    try:
+        with blaming(scheme.name):
+            shape = scheme_named(scheme.name).full_shape(scheme)
+            return bool(shape.key), bool(shape.key and shape.mac)
+    except PluginError as error:
+        raise RunError(str(error)) from error
+
+
+def _airtime(bitrate_mbps: float) -> Airtime:
+    """A straight line, which is true to within one symbol of 8 µs."""
+    fixed_s = airtime_s(0, bitrate_mbps)
+    return Airtime(fixed_s, (airtime_s(MAX_FRAME_BYTES, bitrate_mbps) - fixed_s) / MAX_FRAME_BYTES)
+
+
+def _equipment_warnings(experiment: Experiment, stations: list[StationSpec]) -> Iterator[str]:
+    if experiment.radio.model != "sinr":
+        owners = {"flooders": experiment.flooders} | {f"groups.{n}": g for n, g in experiment.groups.items()}
+        for key, owner in owners.items():
+            if owner.power_dbm is not None:
+                yield f"{key}.power_dbm has no effect unless radio.model is sinr"
+    schemes = {spec.scheme.name for spec in stations if spec.role is not Role.FLOODER}
+    if experiment.events.mean_interval_s and schemes >= {"tesla", "facilitated"}:
+        yield "tesla has a key chain and announces no event, so facilitated drops all events that it sends."
+
+
+def _insider_warnings(experiment: Experiment, stations: list[StationSpec]) -> Iterator[str]:
+    insiders = experiment.insiders
     if not insiders.ratio:
         return
     if insiders.honest_s >= min(experiment.duration_s, experiment.vpki.pseudonym_lifetime_s):
         yield "No insider ever lies: insiders.honest_s outlasts the run, or each pseudonym."
-    full_beacon_bytes = BARE_BEACON_BYTES + scheme.k * SELF_VERIFIER.size + scheme.alpha * COOP_VERIFIER.size
-    if scheme.evidence and 2 * full_beacon_bytes > MAX_EVIDENCE_ON_AIR_BYTES:
-        yield "With so large an alpha and k, a proof may not fit in a frame, and then goes only to the RA."
+    for scheme in (spec.scheme for spec in stations):
+        verifier_bytes = scheme.k * SELF_VERIFIER.size + scheme.alpha * COOP_VERIFIER.size
+        if scheme.evidence and 2 * (BARE_BEACON_BYTES + verifier_bytes) > MAX_EVIDENCE_ON_AIR_BYTES:
+            yield "With so large an alpha and k, a proof may not fit in a frame and then goes only to the RA."
+            return
 
 
 def _role_of(vehicle: str, experiment: Experiment) -> Role:
@@ -113,7 +174,7 @@ def _role_of(vehicle: str, experiment: Experiment) -> Role:
     return Role.SLANDERER if draw() < insiders.slanderer_share else Role.VALIDATOR
 
 
-def _flooders(scenario: Scenario) -> dict[str, Track]:
+def _flooders(scenario: Scenario, others: list[str]) -> dict[str, Track]:
     flooders = scenario.experiment.flooders
     if not (flooders.beacon_hz or flooders.denm_hz):
         return {}
@@ -123,6 +184,6 @@ def _flooders(scenario: Scenario) -> dict[str, Track]:
         offsets = [(n - (flooders.grid - 1) / 2) * flooders.spacing_m for n in range(flooders.grid)]
         places = [(scenario.centre_m[0] + x, scenario.centre_m[1] + y) for y in offsets for x in offsets]
     prefix = "flooder-"
-    while any(name.startswith(prefix) for name in scenario.tracks):
+    while any(name.startswith(prefix) for name in others):
         prefix = "_" + prefix
     return {f"{prefix}{n}": scenario.still_track(*place) for n, place in enumerate(places, 1)}

@@ -4,10 +4,11 @@ It is cheap, and it is not accountable. Anyone can compute a MAC once its key is
 accepted this way proves nothing against its sender.
 """
 
+from collections import deque
 from collections.abc import Sequence
 
 from ...protocol.frames import CoopVerifier
-from ...protocol.timebase import SLOT_S
+from ...protocol.timebase import SLOT_S, slot_of
 from ..native import mypyc_attr
 from ..observations import Method
 from ..obu import Obu
@@ -23,11 +24,26 @@ class Tesla(Facilitated):
     def __init__(self, obu: Obu) -> None:
         super().__init__(obu)
         self._uses_key_chain = True  # there is no TESLA without one
+        self._awaiting_keys: deque[Beacon] = deque()
 
     def enqueue(self, now_s: float, beacon: Beacon, discovered: bool) -> None:
-        too_late_for_its_mac = now_s + self.obu.clock_tolerance_s >= (beacon.frame.slot + 1) * SLOT_S
-        if not beacon.chained or too_late_for_its_mac:
+        frame = beacon.frame
+        too_late_for_its_mac = now_s + self.obu.clock_tolerance_s >= (frame.slot + 1) * SLOT_S
+        if not beacon.chained or too_late_for_its_mac or frame.mac is None:
             super().enqueue(now_s, beacon, discovered)
+        elif not self.obu.steady_fleet:
+            # The key may be a second away. Only a sender that used the last slot is likely to use the next.
+            if self.discovered[frame.pcid].holder(frame.slot - 1):
+                self._awaiting_keys.append(beacon)
+            else:
+                super().enqueue(now_s, beacon, discovered)
+
+    def tick(self, now_s: float) -> None:
+        super().tick(now_s)
+        awaiting = self._awaiting_keys
+        while awaiting and awaiting[0].slot + 1 < slot_of(now_s):
+            if (beacon := awaiting.popleft()).pending:
+                self._to_check(beacon)
 
     def use_mac(self, now_s: float, beacon: Beacon) -> None:
         beacon.queue = NOT_QUEUED

@@ -1,15 +1,27 @@
 """The keys of an experiment, with their limits. Defaults are the paper's setting, without any attack."""
 
-from typing import Literal, Self
+import re
+from collections import Counter
+from typing import Any, Literal, Self, TypeVar
 
-from pydantic import Field, JsonValue, model_validator
+from pydantic import (
+    Field,
+    JsonValue,
+    ValidationError,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from .containers import Containers
-from .dates import Moment
 from .metrics import Metrics
 from .mobility import Mobility
 from .radio import Radio
 from .section import Section, Share
+from .start_time import StartTime
+
+S = TypeVar("S", bound=Section)
 
 
 class Obu(Section):
@@ -20,7 +32,13 @@ class Obu(Section):
     certificate_cache: bool = True
     """Whether verified certificates are remembered. If not, every message pays `certificate_tau_ms`."""
     beacon_hz: float = Field(default=10, ge=1, le=10)
-    """γ: beacons a second from each vehicle."""
+    """γ: beacons a second from each vehicle. Under `cam_rules: etsi`, the most."""
+    cam_rules: Literal["periodic", "etsi"] = "periodic"
+    """When to send: at `beacon_hz`, or on the standard's triggers and with a path history."""
+    certificates: Literal["always", "etsi"] = "always"
+    """Whether each beacon has the certificate, or mostly its digest, as in the standard."""
+    dcc: Literal["none", "reactive", "adaptive"] = "none"
+    """Congestion control: how a station holds back when it finds the channel busy. Flooders never do."""
     beacon_lifetime_s: float = Field(default=1, ge=0.01, le=10)
     """T_blife: how long a received beacon is kept."""
     clock_tolerance_ms: float = Field(default=1, ge=0, le=50)
@@ -122,7 +140,41 @@ class Vpki(Section):
 
 class Group(Section):
     share: Share | None = None
-    """The share of the vehicles that it takes."""
+    """The share of the equipped vehicles that it takes, or of those that have its `types`."""
+    types: list[str] | None = Field(default=None, min_length=1)
+    """The SUMO vehicle types that it takes. Groups without `types` share out the vehicles that are left."""
+    positions: list[tuple[float, float]] | None = Field(default=None, max_length=1024)
+    """A roadside unit at each of these places, in the trace's coordinates."""
+    scheme: Scheme | None = None
+    """The keys of `scheme` that differ for its stations."""
+    obu: Obu | None = None
+    """The keys of `obu` that differ for its stations."""
+    power_dbm: float | None = Field(default=None, ge=-30, le=60)
+    """Its stations' power under `sinr`. By default, `radio.power_dbm`."""
+
+    @model_validator(mode="after")
+    def _takes_one_kind_of_station(self) -> Self:
+        takes_vehicles = self.share is not None or self.types is not None
+        if self.positions is None and not takes_vehicles:
+            raise ValueError("say which stations it takes, with share, types or positions")
+        if self.positions is not None and takes_vehicles:
+            raise ValueError("positions makes roadside units, and goes with neither share nor types")
+        return self
+
+    @field_serializer("scheme", "obu")
+    def _only_what_differs(self, section: Section | None) -> dict[str, Any] | None:
+        """A default that was written out would override the experiment's value when read back."""
+        return section and section.model_dump(exclude_unset=True)
+
+    @property
+    def vehicle_share(self) -> float:
+        return float(self.types is not None) if self.share is None else self.share
+
+
+def overlaid(section: S, differences: S | None) -> S:
+    """The experiment's section as a group's stations have it."""
+    changed = differences.model_dump(exclude_unset=True) if differences else {}
+    return section.model_validate(section.model_dump() | changed)
 
 
 class Experiment(Section):
@@ -132,14 +184,14 @@ class Experiment(Section):
     """Decides every random choice, also which vehicles have a radio."""
     duration_s: float = Field(default=120, ge=0.1, le=86_400)
     """How long the experiment lasts, at most to the end of the trace."""
-    start_time: Moment | None = None
+    start_time: StartTime | None = None
     """The date of second 0 in frames and `air.pcap`, as `2026-03-01T08:00:00Z`. By default, 2025-01-01."""
     mobility: Mobility
     radio: Radio = Radio()
     obu: Obu = Obu()
     scheme: Scheme = Scheme()
     groups: dict[str, Group] = Field(default={})
-    """Stations that differ from the rest, by a name of your choice."""
+    """Stations that differ from the rest, by a name of your choice: `legacy: {share: 0.5, scheme: ...}`."""
     flooders: Flooders = Flooders(grid=0)
     insiders: Insiders = Insiders()
     events: Events = Events()
@@ -148,3 +200,29 @@ class Experiment(Section):
     containers: Containers = Containers()
     sha256: dict[str, str] = Field(default={})
     """The digests of the input files, as a run records them. A rerun warns of a file that differs."""
+
+    @field_validator("groups", mode="before")
+    @classmethod
+    def _an_empty_group_is_absent(cls, groups: Any) -> Any:
+        if isinstance(groups, dict):
+            return {name: group for name, group in groups.items() if group is not None}
+        return {} if groups is None else groups
+
+    @field_validator("groups")
+    @classmethod
+    def _groups_are_usable(cls, groups: dict[str, Group], info: ValidationInfo) -> dict[str, Group]:
+        totals: Counter[str | None] = Counter()
+        for name, group in groups.items():
+            if not re.fullmatch(r"[\w-]{1,64}", name):
+                raise ValueError(f"a name has 1 to 64 letters, digits, _ or -, unlike {name[:70]!r}")
+            try:
+                overlaid(info.data.get("obu", Obu()), group.obu)
+            except ValidationError as error:
+                problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+                raise ValueError(f"for {name}, obu.{problem}") from error
+            totals.update(dict.fromkeys(group.types or [None], group.vehicle_share))
+        for kind, total in totals.items():
+            if total > 1 + 1e-9:
+                whose = "the vehicles" if kind is None else f"the type {kind}"
+                raise ValueError(f"the shares of {whose} come to {total:g}, which is more than all")
+        return groups

@@ -4,8 +4,7 @@ import pytest
 from support.receiver import Receiver
 from support.street import ADDRESS, CATHEDRAL, Car, Street, parsed
 
-from v2xlab.protocol.building import build_beacon, build_denm
-from v2xlab.protocol.certificates import forge_certificate
+from v2xlab.protocol.building import build_beacon, build_denm, forge_certificate
 from v2xlab.protocol.frames import Extension
 
 

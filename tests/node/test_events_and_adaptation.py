@@ -13,7 +13,7 @@ def test_an_unannounced_event_costs_nothing_and_an_announced_one_goes_first(road
     bob.hear(road.alice.beacon(1.05, events=[denm.digest]))
     bob.hear(*(road.forged(1.17) for _ in range(20)), denm, denm)
     bob.wait_until(1.1795)
-    assert bob.obu.busy_events_s == bob.obu.tau_s
+    assert bob.processor.busy_events_s == bob.obu.tau_s
     assert bob.logged(EVENT_RECORD, 1) == [Drop.UNANNOUNCED, Method.SIG, Drop.DUPLICATE]
 
 

@@ -14,6 +14,7 @@ from support.street import flipped, mine, parsed
 from v2xlab import CoopVerifier, Method, Reception
 from v2xlab.node import obu
 from v2xlab.node.observations import BEACON_RECORD
+from v2xlab.node.processor import MAX_HELD
 from v2xlab.protocol.evidence import Verdict, judge
 
 picks = st.integers(0, 11)
@@ -221,7 +222,7 @@ def test_a_neighbour_on_a_weak_link_does_not_keep_old_beacons_alive(road):
 def test_a_flood_beyond_any_radio_meets_the_cap(road):
     bob, frame = Receiver(road.trust, name="facilitated"), road.forged(1.0)
     at = frame.data.index(frame.signature)
-    many = [parsed(frame.data[:at] + n.to_bytes(4) + frame.data[at + 4 :]) for n in range(obu.MAX_HELD + 5)]
+    many = [parsed(frame.data[:at] + n.to_bytes(4) + frame.data[at + 4 :]) for n in range(MAX_HELD + 5)]
     bob.hear(*many)
-    assert len(bob.obu.held) == obu.MAX_HELD
-    assert len(bob.obu.take_logs()[0]) == 5 * BEACON_RECORD.size
+    assert len(bob.obu.held) == MAX_HELD
+    assert len(bob.processor.take_logs()[0]) == 5 * BEACON_RECORD.size

@@ -102,11 +102,11 @@ def test_time_is_split_by_ratio_d_even_after_a_long_spell_with_no_strangers(road
     receiver = road.receiver(ratio_d=ratio_d, obu={"tau_ms": 20})
     for slot in range(10, 130):
         if slot == 100:
-            before_s = receiver.obu.busy_discovered_s
+            before_s = receiver.processor.busy_discovered_s
         for n, car in enumerate(cars):
             now_s = slot / 10 + n / 50
             receiver.hear(car.beacon(now_s), *([road.forged(now_s)] if slot >= 100 else []))
-    assert (receiver.obu.busy_discovered_s - before_s) / 3 == pytest.approx(ratio_d, abs=0.08)
+    assert (receiver.processor.busy_discovered_s - before_s) / 3 == pytest.approx(ratio_d, abs=0.08)
 
 
 def test_the_whole_processor_goes_to_one_side_when_the_other_is_empty(road):

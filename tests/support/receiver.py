@@ -1,9 +1,11 @@
 """One vehicle's receiving side, fed by hand, and whole vehicles built without an experiment file."""
 
+from dataclasses import replace
+
 from v2xlab.node import settings
 from v2xlab.node.observations import PENDING, Method
-from v2xlab.node.obu import Obu
 from v2xlab.node.plugins import scheme_named
+from v2xlab.node.processor import Processor
 from v2xlab.node.track import Track
 from v2xlab.orchestrator.experiment.model import Experiment
 from v2xlab.protocol.drops import Drop
@@ -32,8 +34,9 @@ def spec_of(name="receiver", role="honest", end_s=60.0, seed=1, **sections):
 class Receiver:
     def __init__(self, trust, obu=None, seed=1, **scheme):
         spec = spec_of(seed=seed, obu=obu or {}, scheme={"pr_check": 0} | scheme)
-        self.obu = Obu(spec, trust, scheme_named(spec.scheme.name))
-        self.scheme = self.obu.scheme
+        spec = replace(spec, steady_fleet=spec.obu.cam_rules == "periodic")
+        self.processor = Processor(spec, trust, scheme_named(spec.scheme.name))
+        self.obu, self.scheme = self.processor.obu, self.processor.scheme
         self.now_s = 0.0
         self._ticks = 0
         self._seen = {}
@@ -41,15 +44,15 @@ class Receiver:
     def wait_until(self, time_s):
         while (tick_s := self._ticks / 10 + 0.099) <= time_s:
             self._ticks += 1
-            self.obu.advance(tick_s, [])
-            self.obu.tick(tick_s)
+            self.processor.advance(tick_s, [])
+            self.processor.tick(tick_s)
         self.now_s = max(self.now_s, time_s)
-        self.obu.advance(self.now_s, [])
+        self.processor.advance(self.now_s, [])
 
     def hear(self, *frames, at_s=None):
         """The frames arrive together, in this order: by default, just after the newest was sent."""
         self.wait_until(at_s or max(frame.generated_s for frame in frames) + FLIGHT_S)
-        self.obu.advance(self.now_s, [(self.now_s, frame, 0) for frame in frames])
+        self.processor.advance(self.now_s, [(self.now_s, frame, 0) for frame in frames])
         self._seen |= self.obu.held
         return frames[-1]
 
@@ -66,8 +69,8 @@ class Receiver:
     @property
     def checks(self):
         """Signature checks paid for so far."""
-        obu = self.obu
-        return round((obu.busy_discovered_s + obu.busy_strangers_s + obu.busy_events_s) / obu.tau_s)
+        busy = self.processor
+        return round((busy.busy_discovered_s + busy.busy_strangers_s + busy.busy_events_s) / self.obu.tau_s)
 
     @property
     def accused(self):
@@ -77,7 +80,7 @@ class Receiver:
         """Let everything expire, and return the outcomes in the log: 0 for beacons, 1 for events."""
         self.wait_until(self.now_s + 2.2)
         column = -3 if which == 0 else -1
-        return [outcome_named(row[column]) for row in record.iter_unpack(self.obu.take_logs()[which])]
+        return [outcome_named(row[column]) for row in record.iter_unpack(self.processor.take_logs()[which])]
 
 
 def outcome_named(code):

@@ -42,7 +42,7 @@ class Adaptive(Facilitated):
         self._vouched = Lane(STRANGER_FLOOR, _queued)
         """Strangers that a neighbour has verified, whichever of their beacons it named."""
         self._linked = Lane(STRANGER_FLOOR, _queued)
-        """Strangers whose key follows from that of an earlier beacon."""
+        """Strangers whose key follows from that of an earlier beacon, or who had no key then either."""
         self._unknown = Lane(STRANGER_FLOOR, _queued)
         self._held_events: dict[bytes, Reception] = {}
         self._unmatched: Lane[Reception] = Lane(0.0, partial(_release, self._held_events))
@@ -74,7 +74,7 @@ class Adaptive(Facilitated):
         elif (
             earlier is not None
             and 0 < (steps := frame.slot - earlier.frame.slot) <= MAX_LINK_SLOTS
-            and frame.key_before(steps) == earlier.frame.key
+            and (frame.key and frame.key_before(steps)) == earlier.frame.key
         ):
             self._linked.waiting.append(beacon)
         else:
@@ -149,7 +149,8 @@ class Adaptive(Facilitated):
     def _try_neighbours_event(self, now_s: float, event: Reception) -> bool:
         """A discovered pseudonym's event needs no announcement, unless one in its name has just failed."""
         pcid = event.frame.pcid
-        if pcid not in self.discovered or self._event_barred_s.get(pcid, 0.0) > now_s:
+        known = pcid in self.discovered or pcid in self.standard.known
+        if not known or self._event_barred_s.get(pcid, 0.0) > now_s:
             return False
         self._event_barred_s[pcid] = now_s + self.obu.event_lifetime_s
         self.queue_event(now_s, event)
@@ -165,7 +166,16 @@ class Adaptive(Facilitated):
 
     def discover(self, now_s: float, first: Beacon) -> None:
         super().discover(now_s, first)
-        for event in [event for event in self._held_events.values() if event.frame.pcid == first.frame.pcid]:
+        self._try_held_events(now_s, first.frame.pcid)
+
+    def meet_standard(self, now_s: float, frame: Frame) -> None:
+        new = frame.pcid not in self.standard.known
+        super().meet_standard(now_s, frame)
+        if new:
+            self._try_held_events(now_s, frame.pcid)
+
+    def _try_held_events(self, now_s: float, pcid: bytes) -> None:
+        for event in [event for event in self._held_events.values() if event.frame.pcid == pcid]:
             if self._try_neighbours_event(now_s, event):
                 del self._held_events[event.frame.digest]
 

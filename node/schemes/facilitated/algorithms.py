@@ -65,7 +65,10 @@ class Facilitated(Announcing):
         if not self._uses_key_chain:
             return self.enqueue(now_s, beacon, discovered=True)
         if key is None:
-            return self.obu.drop(now_s, beacon, Drop.WRONG_KEY)
+            if frame.pcid in self.discovered:
+                return self.obu.drop(now_s, beacon, Drop.WRONG_KEY)
+            beacon.standard = self.standard.admits(now_s, frame)
+            return self.enqueue(now_s, beacon, beacon.standard)
         neighbour = self.discovered.get(frame.pcid)
         if neighbour is not None:
             if self._extend_chain(now_s, neighbour, beacon):
@@ -132,7 +135,7 @@ class Facilitated(Announcing):
 
     def checked(self, now_s: float, beacon: Beacon, valid: bool) -> None:
         frame = beacon.frame
-        if frame.pcid in self.discovered:
+        if frame.pcid in self.discovered or beacon.standard:
             self.queue_recv.time_d_s += self.obu.check_s
         else:
             self.queue_recv.time_nd_s += self.obu.check_s
@@ -141,8 +144,11 @@ class Facilitated(Announcing):
             self.obu.accept(now_s, beacon, _COOP if beacon.sampled else _SIG)
             self._verified.append(beacon)
             was_proven, beacon.proven = beacon.proven, True
+            if frame.key is None:
+                self.meet_standard(now_s, frame)
             if frame.pcid not in self.discovered:
-                self.discover(now_s, beacon)
+                if frame.key is not None or not self._uses_key_chain:
+                    self.discover(now_s, beacon)
             elif not self._uses_key_chain:
                 self.discovered[frame.pcid].latest = beacon
                 self._quietest_slot = min(self._quietest_slot, frame.slot)
@@ -153,9 +159,14 @@ class Facilitated(Announcing):
             if beacon.chained:
                 self._verified.append(beacon)
                 self.detector.check_mac_abuse(now_s, beacon)
+            elif beacon.standard:
+                self.standard.failed(now_s, frame)
         for carrier, claimed in beacon.claims:
             if claimed != valid:
                 self._expose(now_s, carrier, beacon, "check")
+
+    def meet_standard(self, now_s: float, frame: Frame) -> None:
+        self.standard.verified(now_s, frame)
 
     def discover(self, now_s: float, first: Beacon) -> None:
         """Lines 20 to 33: the first good signature anchors the chain, in both directions."""
@@ -260,7 +271,7 @@ class Facilitated(Announcing):
                 elif self._cross_checks:
                     self._expose(now_s, carrier, target, "cross_check")
                 continue
-            discovery = valid and pcid not in self.discovered
+            discovery = valid and pcid not in self.discovered and not self._is_standard(target.frame)
             acts = target.queue == IN_RECV and (discovery or carrier.proven)
             if (acts or self._cross_checks) and not target.has_claim(carrier, valid):
                 target.claims += ((carrier, valid),)
@@ -288,6 +299,9 @@ class Facilitated(Announcing):
         self.obu.accept(now_s, beacon, _COOP, carrier.frame.pcid)
         if beacon.frame.event_facilitators:
             self.await_events(now_s, beacon.frame)
+
+    def _is_standard(self, frame: Frame) -> bool:
+        return frame.key is None and frame.pcid in self.standard.known
 
     def _on_chain(self, beacon: Beacon) -> bool:
         return beacon.chained or not self._uses_key_chain

@@ -1,4 +1,4 @@
-"""Event-driven messages: one is checked only if a neighbour's beacon has announced it."""
+"""Event-driven messages: one is checked only if a beacon has announced it, or its sender cannot."""
 
 from typing import Final
 
@@ -10,6 +10,7 @@ from ...obu import Obu
 from ...reception import Reception
 from ...scheme import EventPlan, Scheme
 from .misbehavior import Detector
+from .standard import StandardNeighbours
 
 MAX_FACILITATORS: Final = 4_096
 
@@ -21,6 +22,8 @@ class Announcing(Scheme):
     def __init__(self, obu: Obu) -> None:
         super().__init__(obu)
         self.detector = Detector(obu)
+        self.standard = StandardNeighbours()
+        obu.weighs_evidence = True
         self.facilitators: dict[bytes, float] = {}
         """Digests of announced events, each with the time until which it is awaited."""
 
@@ -30,7 +33,7 @@ class Announcing(Scheme):
                 self.facilitators[digest] = now_s + self.obu.event_lifetime_s
 
     def receive_event(self, now_s: float, event: Reception) -> None:
-        if event.frame.digest in self.facilitators:
+        if event.frame.digest in self.facilitators or self.standard.admits_event(now_s, event.frame):
             self.queue_event(now_s, event)
         else:
             self.obu.drop(now_s, event, Drop.UNANNOUNCED)
@@ -44,6 +47,8 @@ class Announcing(Scheme):
     def event_checked(self, now_s: float, event: Reception, valid: bool) -> None:
         # An announcement buys one check: further copies of a bad message must not get more.
         self.facilitators.pop(event.frame.digest, None)
+        if valid:
+            self.standard.event_verified(event.frame)
         if valid and event.frame.kind is Kind.EVIDENCE:
             self.detector.weigh(now_s, event)
         else:
@@ -55,4 +60,6 @@ class Announcing(Scheme):
 
     def tick(self, now_s: float) -> None:
         self.detector.tick(now_s)
+        if self.standard.known:
+            self.standard.tick(now_s)
         forget_before(self.facilitators, now_s)

@@ -35,6 +35,9 @@ class Detector:
             while not chain[0].signature and chain[0].proven_by:
                 chain.insert(0, chain[0].proven_by)
             evidence = pack_evidence([beacon.frame for beacon in chain], disputed.frame)
+            # A digest has 64 bits. If the certificate is forged, the carrier may have had another one.
+            if disputed.frame.signed_by_digest and self._obu.judge(evidence).verdict is not Verdict.GUILTY:
+                return
             self._list(now_s, carrier.frame.pcid, carrier.frame.valid_until_s, evidence, cause)
 
     def is_news(self, message: Reception) -> bool:

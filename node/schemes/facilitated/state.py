@@ -19,7 +19,7 @@ class Beacon(Reception):
 
     __slots__ = (
         "chained", "claims", "for_discovery", "initial", "mac", "proven", "proven_by", "queue", "sampled",
-        "signature", "slot",
+        "signature", "slot", "standard",
     )  # fmt: skip
 
     def __init__(self, frame: Frame, received_s: float, deadline_s: float) -> None:
@@ -30,6 +30,8 @@ class Beacon(Reception):
         self.queue: int = NOT_QUEUED
         self.chained = False
         """Its key is on a discovered neighbour's chain, and it was the first in its slot."""
+        self.standard = False
+        """It has no key, and was let in on a standard neighbour's allowance."""
         self.signature: bool | None = None
         """The SIG verifier: our own check."""
         self.proven = False
