@@ -1,7 +1,8 @@
-"""How CPU time and memory grow with ten times the duration, and with ten times the vehicles.
+"""How CPU time and memory grow with ten times the duration, with ten times the vehicles, and by radio.
 
 duration  The experiment as it is, against its first tenth. This also gives wall time to simulated time.
-vehicles  Its traffic and flooders, against ten copies of them in a block of five by two.
+vehicles  Its traffic, flooders and buildings, against ten copies of them in a block of five by two.
+radio     If its radio is not `contention`: the experiment as it is, against itself under that one.
 """
 
 import argparse
@@ -10,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import Cost, measure_in_turns
+from measuring import Cost, measure, measure_in_turns
 from synthetic import tiled
 
 from v2xlab.orchestrator.errors import InputError
@@ -19,11 +20,16 @@ from v2xlab.orchestrator.experiment.model import Experiment
 from v2xlab.orchestrator.plan import make_plan
 
 
+def mean_of(costs: list[Cost]) -> Cost:
+    cpu_s, wall_s = (statistics.mean(getattr(each, name) for each in costs) for name in ("cpu_s", "wall_s"))
+    return costs[0]._replace(cpu_s=cpu_s, wall_s=wall_s)
+
+
 def measured_in_turn(small: Experiment, large: Experiment) -> tuple[Cost, Cost]:
     smalls, cost = measure_in_turns(small, large)
-    cpu_s, wall_s = ([getattr(each, name) for each in smalls] for name in ("cpu_s", "wall_s"))
+    cpu_s = [each.cpu_s for each in smalls]
     print(f"The smaller run was made {len(smalls)} times, in {min(cpu_s):.1f} to {max(cpu_s):.1f} CPU s.")
-    return smalls[0]._replace(cpu_s=statistics.mean(cpu_s), wall_s=statistics.mean(wall_s)), cost
+    return mean_of(smalls), cost
 
 
 def compare(costs: dict[str, Cost]) -> None:
@@ -37,7 +43,7 @@ def compare(costs: dict[str, Cost]) -> None:
     small, large = costs.values()
     receptions = large.summary["radio"]["receptions"] / small.summary["radio"]["receptions"]
     print(
-        f"CPU x{large.cpu_s / small.cpu_s:.1f} for receptions x{receptions:.1f}; "
+        f"CPU x{large.cpu_s / small.cpu_s:.2f} for receptions x{receptions:.1f}; "
         f"peak memory x{large.peak_mb / small.peak_mb:.2f}"
     )
 
@@ -57,8 +63,19 @@ def by_vehicles(experiment: Experiment, duration_s: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
         one = tiled(experiment, 1, 1, duration_s, Path(folder, "one.csv"))
         ten = tiled(experiment, 5, 2, duration_s, Path(folder, "ten.csv"))
-        names = [f"{len(make_plan(each).stations)} stations" for each in (one, ten)]
+        plans = [make_plan(each) for each in (one, ten)]
+        if plans[0].ground.outlines:
+            print("Buildings:", " and ".join(f"{len(plan.ground.outlines):,}" for plan in plans))
+        names = [f"{len(plan.stations)} stations" for plan in plans]
         compare(dict(zip(names, measured_in_turn(one, ten), strict=True)))
+
+
+def by_radio(experiment: Experiment) -> None:
+    plain = with_overrides(experiment, {"radio.model": "contention", "radio.buildings": None})
+    # Each runs both first and last, so that a host that slows down favours neither.
+    costs = [measure(each) for each in (plain, experiment, experiment, plain)]
+    print("CPU s in turn:", *(f"{cost.cpu_s:.1f}" for cost in costs))
+    compare({"contention": mean_of(costs[::3]), experiment.radio.model: mean_of(costs[1:3])})
 
 
 def main() -> None:
@@ -67,14 +84,16 @@ def main() -> None:
     )
     parser.add_argument("experiment", nargs="?", default="flood")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    parser.add_argument("--only", choices=("duration", "vehicles"))
+    parser.add_argument("--only", choices=("duration", "vehicles", "radio"))
     parser.add_argument("--seconds", type=float, default=6, help="simulated when comparing vehicles")
     arguments = parser.parse_args()
     experiment = load_experiment(arguments.experiment, arguments.set)
-    if arguments.only != "vehicles":
+    if arguments.only in (None, "duration"):
         by_duration(experiment)
-    if arguments.only != "duration":
+    if arguments.only in (None, "vehicles"):
         by_vehicles(experiment, arguments.seconds)
+    if arguments.only == "radio" or (arguments.only is None and experiment.radio.model != "contention"):
+        by_radio(experiment)
 
 
 if __name__ == "__main__":

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 from v2xlab.node.settings import Role
 from v2xlab.orchestrator.experiment.loading import load_experiment, with_overrides
 from v2xlab.orchestrator.experiment.model import Experiment
-from v2xlab.orchestrator.plan import make_plan
+from v2xlab.orchestrator.plan import Plan, make_plan
 
 Sample = tuple[float, int, float, float]
 """The time, the vehicle, and its x and y."""
@@ -34,14 +36,16 @@ def with_traffic(
 
 
 def tiled(experiment: Experiment, columns: int, rows: int, duration_s: float, trace: Path) -> Experiment:
-    """Copies of the experiment's beacon region side by side, each with its flooders and its traffic."""
+    """Copies of the experiment's beacon region side by side, with its flooders, traffic and buildings."""
     plan = make_plan(with_overrides(experiment, {"duration_s": math.ceil(duration_s) + 1}))
     side_m, centre = experiment.mobility.beacon_region_m, plan.result_region
     samples: list[Sample] = []
     flooders_m: list[tuple[float, float]] = []
-    for number, (column, row, spec) in enumerate(product(range(columns), range(rows), plan.stations)):
-        east_m = side_m * (column - (columns - 1) / 2) - centre.x_m
-        north_m = side_m * (row - (rows - 1) / 2) - centre.y_m
+    shifts_m = [
+        (side_m * (column - (columns - 1) / 2) - centre.x_m, side_m * (row - (rows - 1) / 2) - centre.y_m)
+        for column, row in product(range(columns), range(rows))
+    ]
+    for number, ((east_m, north_m), spec) in enumerate(product(shifts_m, plan.stations)):
         track = spec.track
         if spec.role is Role.FLOODER:
             flooders_m.append((track.x_m[0] + east_m, track.y_m[0] + north_m))
@@ -49,4 +53,21 @@ def tiled(experiment: Experiment, columns: int, rows: int, duration_s: float, tr
         for second in filter(track.on_air, range(math.ceil(duration_s) + 1)):
             fix = track.fix(second)
             samples.append((second, number, fix.x_m + east_m, fix.y_m + north_m))
-    return with_traffic(experiment, samples, flooders_m, duration_s, trace)
+    copies = with_traffic(experiment, samples, flooders_m, duration_s, trace)
+    if not plan.ground.outlines:
+        return copies
+    (buildings := trace.with_suffix(".poly.xml")).write_text(_tiled_buildings(plan, shifts_m))
+    return with_overrides(copies, {"radio.buildings": str(buildings), "radio.building_types": ["building"]})
+
+
+def _tiled_buildings(plan: Plan, shifts_m: Sequence[tuple[float, float]]) -> str:
+    """A building goes with the copy that holds its middle. Courtyards are left out."""
+    centre_m = (plan.result_region.x_m, plan.result_region.y_m)
+    half_m = plan.experiment.mobility.beacon_region_m / 2
+    rings = [np.array(outline[0]) for outline in plan.ground.outlines]
+    rings = [ring for ring in rings if np.abs(ring.mean(axis=0) - centre_m).max() < half_m]
+    shapes = (
+        " ".join(f"{x:.2f},{y:.2f}" for x, y in ring + shift) for shift, ring in product(shifts_m, rings)
+    )
+    lines = (f'<poly id="{number}" type="building" shape="{shape}"/>' for number, shape in enumerate(shapes))
+    return "\n".join(["<additional>", *lines, "</additional>"])
