@@ -56,8 +56,9 @@ def _path(rows: pa.Table, axes: Axes, closed: bool) -> Path | None:
     """The lines that reach into the view."""
     if not len(rows):
         return None
-    xy_m = np.column_stack([pc.list_flatten(rows[name]).to_numpy() for name in ("x_m", "y_m")])
-    ends = np.cumsum(pc.list_value_length(rows["x_m"]).to_numpy())
+    columns = [rows[name].combine_chunks() for name in ("x_m", "y_m")]
+    xy_m = np.column_stack([column.flatten().to_numpy() for column in columns])
+    ends = np.cumsum(columns[0].value_lengths().to_numpy())
     starts = np.append(0, ends[:-1])
     low_m, high_m = np.transpose([axes.get_xlim(), axes.get_ylim()])
     seen = (np.maximum.reduceat(xy_m, starts) >= low_m) & (np.minimum.reduceat(xy_m, starts) <= high_m)

@@ -119,14 +119,12 @@ class PolygonFile:
         if possible.all() and 0 < np.max(high - low) < _WIDEST_IN_DEGREES:
             flagged[:] = True
         in_degrees, warnings = self.shapes.for_each_point(flagged), []
-        location = self._location and location_of(self._location, self.source.path)
+        location = location_of(self._location, self.source.path) if self._location else None
         try:
             if flagged.any():
-                xy[in_degrees] = np.transpose(_from_degrees(scenario, location or None, *xy[in_degrees].T))
+                xy[in_degrees] = np.transpose(_from_degrees(scenario, location, *xy[in_degrees].T))
             if not flagged.all():
-                xy[~in_degrees], warnings = self._from_metres(
-                    scenario, location or None, ~in_degrees, vehicles
-                )
+                xy[~in_degrees], warnings = self._from_metres(scenario, location, ~in_degrees, vehicles)
         except InputError as error:
             raise self.source.error(str(error)) from None
         # A projection answers with infinity for the other side of the globe, which is merely far away.

@@ -4,19 +4,20 @@ This is the geometry of Sommer et al.'s obstacle model: flat, and with each buil
 that a shared wall counts twice. A wall is crossed where a link passes into or out of a building's interior.
 Touching a corner, running along a wall and ending on one cross nothing.
 
-Shapely prepares the outlines and finds the buildings near each cell of a grid. Intersecting each link there
-too would cost many times the rest of a run, so that is done on arrays.
+Shapely prepares the outlines. Intersecting each link there too would cost many times the rest of a run, so
+that is done on arrays, with a grid to find the buildings near it.
 """
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from .building_raster import Floats, Indices, Raster, ranges
+
 Outline = list[list[list[float]]]
 """A valid polygon as rings of [x, y] in metres: the outer wall, then any courtyards."""
 
@@ -25,6 +26,8 @@ TOUCH_M = 1e-7
 
 _STRIDE_M = 48.0
 """A link looks for buildings once in each stretch of this length."""
+_SAMPLES = (12, 40)
+"""Along each link in the rounds that discard those which are surely over their limit."""
 _CELL_M = 16.0
 _MAX_CELLS = 1 << 20
 _BATCH_STRIDES = 1 << 12
@@ -79,9 +82,24 @@ class Buildings:
         limit_db: float | Floats = math.inf,
     ) -> Floats:
         """Infinite for a link that loses more than its limit, which saves following it to its end."""
-        walls, inside_m = self._walk(_links(from_xy_m, to_xy_m), wall_db, metre_db, limit_db)
+        starts_m, ends_m = (np.asarray(xy_m, float).reshape(-1, 2) for xy_m in (from_xy_m, to_xy_m))
+        losses_db = np.full(len(starts_m), math.inf)
+        open_links, limits_db = np.arange(len(starts_m)), np.broadcast_to(limit_db, len(starts_m))
+        for samples in _SAMPLES if len(self._corners) else ():
+            least_db = float(wall_db) * self._raster.least_walls(starts_m, ends_m, samples)
+            kept = np.flatnonzero(least_db <= limits_db)
+            open_links, limits_db = open_links[kept], limits_db[kept]
+            starts_m, ends_m = starts_m.take(kept, axis=0), ends_m.take(kept, axis=0)
+        walls, inside_m = self._walk(_links(starts_m, ends_m), wall_db, metre_db, limits_db)
         loss_db = wall_db * walls + metre_db * inside_m
-        return np.where(loss_db > limit_db, math.inf, loss_db)
+        losses_db[open_links] = np.where(loss_db > limits_db, math.inf, loss_db)
+        return losses_db
+
+    @cached_property
+    def _raster(self) -> Raster:
+        corners_m = np.column_stack([self._corner_x_m, self._corner_y_m])
+        start = np.flatnonzero(self._starts_wall)
+        return Raster(corners_m[start], corners_m[start + 1])
 
     def _walk(self, links: _Links, wall_db: float, metre_db: float, limit_db: float | Floats) -> Crossings:
         """Follow the links in ever longer legs, and give up on those that have passed their limit."""
@@ -109,7 +127,7 @@ class Buildings:
         A building belongs to the one stride that comes closest to its centre, so it is never found twice.
         """
         counts = np.minimum(strides - done, leg)
-        place, stride = _ranges(np.full(len(batch), done), counts)
+        place, stride = ranges(np.full(len(batch), done), counts)
         x_m, y_m, east, north, length_m = (column[batch[place]] for column in links)
         middle_m = np.minimum((stride + 0.5) * _STRIDE_M, length_m)
         found, building = self._grid.near(x_m + middle_m * east, y_m + middle_m * north)
@@ -126,7 +144,7 @@ class Buildings:
     def _cross(self, links: _Links, link: Indices, building: Indices) -> Crossings:
         """For each pair of a link and a building."""
         x_m, y_m, east, north, length_m = (column[link] for column in links)
-        pair, corner = _ranges(self._first_corner[building], self._corners[building])
+        pair, corner = ranges(self._first_corner[building], self._corners[building])
         dx_m, dy_m = self._corner_x_m[corner] - x_m[pair], self._corner_y_m[corner] - y_m[pair]
         left_m = east[pair] * dy_m - north[pair] * dx_m
         on_line = np.abs(left_m) <= TOUCH_M
@@ -192,8 +210,8 @@ class _Grid:
         low, high = (
             ((each - self._origin_m[:, None]) // cell_m).astype(np.int64) for each in (low_m, high_m)
         )
-        circle, column = _ranges(low[0], high[0] - low[0] + 1)
-        strip, row = _ranges(low[1, circle], (high[1] - low[1] + 1)[circle])
+        circle, column = ranges(low[0], high[0] - low[0] + 1)
+        strip, row = ranges(low[1, circle], (high[1] - low[1] + 1)[circle])
         circle, column = circle[strip], column[strip]
         gaps_m = (
             np.maximum(np.abs(origin_m + (index + 0.5) * cell_m - centre_m[circle]) - cell_m / 2, 0)
@@ -210,7 +228,7 @@ class _Grid:
         column = np.clip((x_m - self._origin_m[0]) / self._cell_m, 0, self._columns - 1).astype(np.int64)
         row = np.clip((y_m - self._origin_m[1]) / self._cell_m, 0, self._rows - 1).astype(np.int64)
         cell = column * self._rows + row
-        point, entry = _ranges(self._firsts[cell], self._counts[cell])
+        point, entry = ranges(self._firsts[cell], self._counts[cell])
         return point, self._circles[entry]
 
 
@@ -222,12 +240,6 @@ def _links(from_xy_m: ArrayLike, to_xy_m: ArrayLike) -> _Links:
     length_m = np.sqrt(dx_m * dx_m + dy_m * dy_m)
     divisor_m = np.maximum(length_m, TOUCH_M)
     return _Links(np.minimum(ax, bx), np.where(turned, by, ay), dx_m / divisor_m, dy_m / divisor_m, length_m)
-
-
-def _ranges(firsts: Indices, counts: Indices) -> tuple[Indices, Indices]:
-    """Ranges laid end to end: which range each element is in, and the element."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) + (firsts - np.cumsum(counts) + counts)[owner]
 
 
 def _batches(items: Indices, size: int) -> Iterator[Indices]:

@@ -185,6 +185,24 @@ def test_a_limit_hides_only_the_losses_above_it(many_links, wall_db, metre_db):
     assert 0.1 < np.isinf(limited_db).mean() < 0.9
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("town", "unit_m"),
+    [(lattice_town, 2), (lattice_town, 17.31), (lattice_town, 900), (scattered_town, 0.01)],
+)
+def test_the_raster_never_discards_a_link_that_is_just_within_its_limit(town, unit_m, seed):
+    outlines, point = town(Random(seed))
+    origin_m = (646_200, 5_493_650)
+    buildings = Buildings(
+        [[in_metres(ring, unit_m, origin_m).tolist() for ring in each] for each in outlines]
+    )
+    starts, ends = in_metres([(point(), point()) for _ in range(1_500)], unit_m, origin_m).transpose(1, 0, 2)
+    walls = buildings.crossings(starts, ends).walls
+
+    assert np.array_equal(buildings.loss_db(starts, ends, 9, 0, 9.0 * walls), 9 * walls)
+    assert np.isinf(buildings.loss_db(starts, ends, 9, 0, 9.0 * walls - 1)).all()
+
+
 def test_a_run_without_buildings_does_not_import_shapely():
     modules = "v2xlab.orchestrator.run, v2xlab.orchestrator.radio.buildings"
     subprocess.run(
