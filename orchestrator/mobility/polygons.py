@@ -153,6 +153,11 @@ class PolygonFile:
                 ]
         moved_m = float(np.hypot(*(placed_m - xy_m).T).max())
         if location and plane.system == "metres" and moved_m > _SAME_PLACE_M and _any_near(xy_m, vehicles):
+            if not _any_near(placed_m, vehicles):
+                return xy_m, [
+                    f"The <location> of {name} is not the network's, and would put its buildings far from "
+                    "the trace, so it is ignored. Check them on the map"
+                ]
             return placed_m, [
                 f"The buildings of {name} were moved by {moved_m:.0f} m, because its <location> is not the "
                 "network's. To leave them where SUMO draws them, delete that line"

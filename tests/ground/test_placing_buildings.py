@@ -108,6 +108,14 @@ def test_a_file_made_for_another_cut_of_the_map_is_moved_with_a_warning(town, ma
     ]
 
 
+def test_a_network_that_lost_its_place_keeps_the_buildings_that_sumo_draws_on_it(town, made):
+    town.drive(TRACES["network"])
+    net = town.write("bare.net.xml", '<net><location netOffset="0,0" projParameter="!"/></net>')
+    plan = town.plan(radio__buildings=str(made / "wizard.xml.gz"), mobility__net=net)
+    assert between_the_cars(plan) == (2, 20)
+    assert "so it is ignored" in plan.warnings[0]
+
+
 @pytest.fixture
 def configuration(town, made, monkeypatch):
     need("sumo")
