@@ -10,6 +10,7 @@ from enum import StrEnum
 from typing import Final, NamedTuple, Self
 
 from .keychain import sha256
+from .patterns import any_of, pattern
 from .signatures import PUBLIC_KEY_BYTES, SIGNATURE_BYTES, SigningKey, VerifyingKey, signed_message
 from .timebase import EPOCH_S
 
@@ -34,14 +35,12 @@ _WITHOUT_SSPS_BYTES: Final = 135
 VALIDITY: Final = struct.Struct(">IxH")
 VALIDITY_AT: Final = _TBS_AT + len(_ANONYMOUS)
 _FIRST_PERMISSION_AT: Final = VALIDITY_AT + VALIDITY.size + 2
-CERTIFICATE_PATTERN: Final = b"".join(
-    [
-        re.escape(_ISSUED_BY) + b".{8}",
-        re.escape(_ANONYMOUS) + b".{4}" + _SECONDS + b".{2}",
-        b"(?:" + re.escape(_CAM_AND_DENM) + b"|" + re.escape(_WITHOUT_SSPS) + b")",
-        _KEY_TAG + b"[\x82\x83].{32}",
-        SIGNATURE_TAG + b".{64}",
-    ]
+CERTIFICATE_PATTERN: Final = (
+    pattern(_ISSUED_BY, PCID_BYTES, _ANONYMOUS, 4, _SECONDS, 2)
+    + any_of(pattern(_CAM_AND_DENM), pattern(_WITHOUT_SSPS))
+    + pattern(_KEY_TAG)
+    + b"[\x82\x83]"
+    + pattern(32, SIGNATURE_TAG, SIGNATURE_BYTES)
 )
 _PSEUDONYM: Final = struct.Struct(">4s8s7sIcH23sB32s2s64s")
 _PERMISSIONS_AND_KEY_TAG: Final = _CAM_AND_DENM + _KEY_TAG

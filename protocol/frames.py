@@ -64,6 +64,7 @@ from .messages import (
     size_with_path,
     validity_in,
 )
+from .patterns import any_of, pattern
 from .secured_data import why_unread
 from .signatures import SIGNATURE_BYTES
 from .timebase import EPOCH_S, SLOT_US
@@ -90,33 +91,24 @@ _CERTIFICATE_AT: Final = len(ONE_CERTIFICATE)
 _SIGNATURE_FIELD_BYTES: Final = len(SIGNATURE_TAG) + SIGNATURE_BYTES
 
 
-def _pattern(*parts: bytes | int) -> bytes:
-    """Bytes must be there as they are; a number stands for that many of any value."""
-    return b"".join(b".{%d}" % part if isinstance(part, int) else re.escape(part) for part in parts)
-
-
-def _any_of(*patterns: bytes) -> bytes:
-    return b"(?:" + b"|".join(patterns) + b")"
-
-
 def _cam(flags: int, layout: Layout) -> bytes:
-    return _pattern(SINGLE_HOP, bytes([CAM_CLASS, flags]), 2, ONE_HOP, 28, CAM_PORT) + layout.pattern
+    return pattern(SINGLE_HOP, bytes([CAM_CLASS, flags]), 2, ONE_HOP, 28, CAM_PORT) + layout.pattern
 
 
 def _denm(layout: Layout) -> bytes:
     classes = b"[" + bytes([BRAKING_CLASS, EVENT_CLASS]) + b"][" + bytes([0, MOBILE]) + b"]"
-    return _pattern(GEO_BROADCAST) + classes + _pattern(2, ONE_HOP, 44, DENM_PORT) + layout.pattern
+    return pattern(GEO_BROADCAST) + classes + pattern(2, ONE_HOP, 44, DENM_PORT) + layout.pattern
 
 
-_REQUESTS: Final = [_pattern(REQUESTS_START[n], n * REQUEST_BYTES) for n in range(1, MAX_REQUESTS + 1)]
-_CERTIFICATE: Final = _pattern(ONE_CERTIFICATE) + CERTIFICATE_PATTERN
-_SIGNATURE: Final = _pattern(SIGNATURE_TAG, SIGNATURE_BYTES)
+_REQUESTS: Final = [pattern(REQUESTS_START[n], n * REQUEST_BYTES) for n in range(1, MAX_REQUESTS + 1)]
+_CERTIFICATE: Final = pattern(ONE_CERTIFICATE) + CERTIFICATE_PATTERN
+_SIGNATURE: Final = pattern(SIGNATURE_TAG)
 _BEACON_TAIL: Final = (
-    _any_of(_pattern(BEACON_INFO, 8), _pattern(REQUESTING_INFO, 8) + _any_of(*_REQUESTS))
-    + _any_of(_CERTIFICATE, _pattern(ONE_DIGEST, PCID_BYTES))
+    any_of(pattern(BEACON_INFO, 8), pattern(REQUESTING_INFO, 8) + any_of(*_REQUESTS))
+    + any_of(_CERTIFICATE, pattern(ONE_DIGEST, PCID_BYTES))
     + _SIGNATURE
 )
-_EVENT_TAIL: Final = _pattern(EVENT_INFO, 8, LOCATION.size) + _CERTIFICATE + _SIGNATURE
+_EVENT_TAIL: Final = pattern(EVENT_INFO, 8, LOCATION.size) + _CERTIFICATE + _SIGNATURE
 _is_cam: Final = re.compile(_cam(MOBILE, CAM), re.DOTALL).match
 _is_roadside_cam: Final = re.compile(_cam(0, ROADSIDE_CAM), re.DOTALL).match
 _is_denm: Final = re.compile(_denm(DENM), re.DOTALL).match
@@ -374,9 +366,11 @@ def parse(data: bytes, epoch_s: int = EPOCH_S, bare: bool = False) -> Frame | Dr
             layout, validity_s = DENM_WITHOUT_VALIDITY, 1
         else:
             return why_unread(data)
-        if validity_s > MAX_VALIDITY_S or not (bare or data.startswith(EVENT_BASIC_HEADERS[validity_s])):
-            return why_unread(data)
         message_end = at + _DENM_AT + layout.size
+        if message_end > payload_end or validity_s > MAX_VALIDITY_S:
+            return why_unread(data)
+        if not (bare or data.startswith(EVENT_BASIC_HEADERS[validity_s])):
+            return why_unread(data)
         kind, headers = _DENM if message_end == payload_end else _EVIDENCE, EVENT_HEADERS_BYTES
         if kind is _EVIDENCE and layout.field("cause", 16, data, at + _DENM_AT) != NO_CAUSE:
             return why_unread(data)

@@ -17,6 +17,7 @@ _H: Final = b"v2xlab chain"
 _H_PRIME: Final = b"v2xlab mac"
 _SEED: Final = b"v2xlab seed"
 _DIGEST: Final = b"v2xlab digest"
+_begin_digest: Final = sha256(_DIGEST).copy  # OpenSSL 3 copies a state faster than it makes one
 
 _STRIDE: Final = 64
 _INNER_PAD: Final = bytes([byte ^ 0x36 for byte in range(256)])
@@ -24,7 +25,9 @@ _OUTER_PAD: Final = bytes([byte ^ 0x5C for byte in range(256)])
 
 
 def digest_of(secured_packet: bytes) -> bytes:
-    return sha256(_DIGEST + secured_packet).digest()[:DIGEST_BYTES]
+    state = _begin_digest()
+    state.update(secured_packet)
+    return state.digest()[:DIGEST_BYTES]
 
 
 def earlier_key(key: bytes, steps: int = 1) -> bytes:

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Final, NamedTuple
 
+from .patterns import masked
+
 
 class Status(NamedTuple):
     latitude_deg: float
@@ -78,8 +80,8 @@ class Layout:
                 self.shift[value] = shift
             else:
                 self.constants |= value << shift
-        self.pattern = _masked(self.constants.to_bytes(self.size), options.to_bytes(self.size))
-        """A regular expression for the messages that have this layout."""
+        self.pattern = masked(self.constants.to_bytes(self.size), options.to_bytes(self.size))
+        """A regular expression for the start of the messages that have this layout."""
 
     def field(self, name: str, bits: int, data: bytes, at: int) -> int:
         return int.from_bytes(data[at : at + self.size]) >> self.shift[name] & (1 << bits) - 1
@@ -93,16 +95,6 @@ class Layout:
             (bits >> shift["speed"] & 0x3FFF) / 100 if moves else 0.0,
             (bits >> shift["heading"] & 0xFFF) / 10 if moves else 0.0,
         )
-
-
-def _masked(values: bytes, masks: bytes) -> bytes:
-    pattern, free = b"", 0
-    for value, mask in zip(values, masks, strict=True):
-        if mask:
-            allowed = b"".join([b"\\x%02x" % byte for byte in range(256) if byte & mask == value & mask])
-            pattern += (b".{%d}" % free if free else b"") + b"[" + allowed + b"]"
-        free = 0 if mask else free + 1
-    return pattern + (b".{%d}" % free if free else b"")
 
 
 # UPER counts from a type's lower bound. What a trace does not tell has the standard's value "unavailable".
@@ -203,12 +195,12 @@ def with_path(cam: bytes, now_s: float, units: Units, path: Sequence[PathPoint])
         if count == MAX_PATH_POINTS or max(abs(north), abs(east)) > _LONGEST_STEP:
             break
         # Each step counts from what the receiver has added up so far, so rounding errors do not grow.
-        older = min(max(round((now_s - point.time_s) * 100) - age, 1), _OLDEST_STEP)
+        older = max(round((now_s - point.time_s) * 100) - age, 1)
         bits = (
             _POINT.constants
             | north + _LONGEST_STEP << shift["north"]
             | east + _LONGEST_STEP << shift["east"]
-            | older - 1 << shift["age"]
+            | min(older, _OLDEST_STEP) - 1 << shift["age"]
         )
         points = points << _POINT_BITS | bits >> _POINT_PADDING_BITS
         latitude, longitude, age, count = latitude + north, longitude + east, age + older, count + 1

@@ -3,6 +3,7 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.forms import FORMS, beacon_of
 from support.street import ADDRESS, CATHEDRAL, Street, flipped, good, mine, parsed
 
 from v2xlab.protocol.building import build_beacon, evidence_fits
@@ -21,6 +22,17 @@ SAMPLES = {
     "denm": ALICE.denm(),
     "evidence": ALICE.evidence_message(b"not examined here"),
 }
+SAMPLES |= {name: beacon_of(ALICE, own=[mine(OLD)], **form) for name, form in FORMS.items()}
+# Each bit costs a signature check, so these stand for all the forms.
+EVERY_PART = [
+    *("plain", "key only", "no mac", "paper", "denm", "evidence"),
+    *(
+        "digest",
+        "digest, requests, path, extension",
+        "digest, roadside, extension",
+        "certificate, requests, roadside",
+    ),
+]
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=300)
 digests = st.binary(min_size=20, max_size=20)
@@ -28,14 +40,18 @@ slots = st.integers(300 - 255, 300)
 
 
 def read_everything(data):
-    """The frame, with each lazy field forced; None for a drop."""
+    """The frame, with each lazy field forced; None for a drop, or a digest that nobody knows."""
     frame = parse(data)
     if isinstance(frame, Drop):
         assert frame in (Drop.TRUNCATED, Drop.UNSUPPORTED, Drop.MALFORMED)
         return None
+    if frame.certificate is None and frame.pcid == ALICE.pcid:
+        frame = frame.with_certificate(ALICE.certificate)
     for name in dir(frame):
         if not name.startswith("_"):
             getattr(frame, name)
+    if frame.certificate is None:
+        return None
     assert frame.certificate.pcid == frame.pcid
     assert (frame.certificate.start_s, frame.certificate.end_s) == (frame.valid_from_s, frame.valid_until_s)
     return frame
@@ -148,12 +164,21 @@ def test_another_protocol_is_unsupported():
     assert parse(b"GET / HTTP/1.1\r\n\r\n") is Drop.UNSUPPORTED
 
 
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("name", EVERY_PART)
 def test_each_bit_is_signed_or_fixed_or_the_mac(name):
     original = SAMPLES[name]
     for at in range(len(original.data)):
         for bit in range(8):
             assert_cannot_pass_for(original, flipped(original.data, at, bit))
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_no_value_of_a_length_or_count_upsets_the_parser(name):
+    original = SAMPLES[name]
+    header_info = original.data.index(original.signed_bytes) + len(original.signed_bytes) - 11
+    for at in [10, 11, 59, 60, *range(76, 80), *range(92, 98), *range(header_info - 12, header_info + 12)]:
+        for value in (0, 1, 0x7F, 0x80, 0x81, 0xFF):
+            read_everything(original.data[:at] + bytes([value]) + original.data[at + 1 :])
 
 
 def test_a_changed_mac_leaves_the_digest_and_the_signature_alone():
@@ -176,7 +201,7 @@ def test_any_bytes_give_a_frame_or_a_named_drop(start, rest):
     assert not (frame and STREET.trust.verify(frame))
 
 
-@settings(seeded, max_examples=400)
+@settings(seeded, max_examples=1000)
 @given(
     st.sampled_from(list(SAMPLES)),
     st.lists(

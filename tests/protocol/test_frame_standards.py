@@ -5,13 +5,10 @@ import struct
 import subprocess
 
 import pytest
-from cryptography.exceptions import InvalidSignature
-from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.asymmetric.utils import encode_dss_signature
-from cryptography.hazmat.primitives.hashes import SHA256
 from pycrate_asn1dir.ITS_CAM_2 import CAM_PDU_Descriptions
 from pycrate_asn1dir.ITS_DENM_3 import DENM_PDU_Descriptions
 from pycrate_asn1dir.ITS_IEEE1609_2 import Ieee1609Dot2
+from support.outsider import Certificate, encoded
 from support.street import ADDRESS, CATHEDRAL, Street, bad, good, mine, parsed
 from support.tools import need
 
@@ -50,11 +47,6 @@ def true_units(name):
     return (-334488897, -706692655, 0, 0) if "southern" in name else (509413123, 69582811, 1389, 2715)
 
 
-def encoded(asn1_type, value):
-    asn1_type.set_val(value)
-    return asn1_type.to_coer()
-
-
 def signed_data(frame):
     Ieee1609Dot2.Ieee1609Dot2Data.from_coer(frame.secured_packet)
     choice, value = Ieee1609Dot2.Ieee1609Dot2Data.get_val()["content"]
@@ -64,21 +56,6 @@ def signed_data(frame):
 
 def payload(frame):
     return signed_data(frame)["tbsData"]["payload"]["data"]["content"][1]
-
-
-def certificate(data):
-    Ieee1609Dot2.Certificate.from_coer(data)
-    return Ieee1609Dot2.Certificate.get_val()
-
-
-def check_signature(data, signer_bytes, signature, signer):
-    """IEEE 1609.2's rule, from pycrate's values and with none of our code."""
-    form, x = signer["toBeSigned"]["verifyKeyIndicator"][1][1]
-    point = {"compressed-y-0": b"\x02", "compressed-y-1": b"\x03"}[form] + x
-    r, s = int.from_bytes(signature[1]["rSig"][1]), int.from_bytes(signature[1]["sSig"])
-    message = hashlib.sha256(data).digest() + hashlib.sha256(signer_bytes).digest()
-    key = ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), point)
-    key.verify(encode_dss_signature(r, s), message, ec.ECDSA(SHA256()))
 
 
 @pytest.mark.parametrize("name", FRAMES)
@@ -124,25 +101,9 @@ def test_pycrate_reads_the_true_status_from_a_denm_and_encodes_the_same_bytes(na
         assert value["situation"]["eventType"] == {"causeCode": 99, "subCauseCode": 1}
 
 
-def test_every_certificate_is_standard_and_signed_by_its_issuer():
-    trust = STREET.trust
-    for data, issuer in [
-        (trust.root_bytes, None),
-        (trust.pca.data, trust.root_bytes),
-        (trust.ra.data, trust.root_bytes),
-        (STREET.alice.certificate.data, trust.pca.data),
-    ]:
-        value = certificate(data)
-        assert encoded(Ieee1609Dot2.Certificate, value) == data
-        named = ("sha256AndDigest", hashlib.sha256(issuer).digest()[-8:]) if issuer else ("self", "sha256")
-        assert value["issuer"] == named
-        tbs = encoded(Ieee1609Dot2.ToBeSignedCertificate, value["toBeSigned"])
-        check_signature(tbs, issuer or b"", value["signature"], certificate(issuer or data))
-
-
 def test_a_pseudonym_is_nameless_and_states_its_period():
     later = STREET.members["alice"].pseudonym(1, 0).certificate
-    value = certificate(later.data)["toBeSigned"]
+    value = Certificate(later.data).body
     assert value["id"][0] == "none"
     assert value["validityPeriod"] == {"start": START_S + 300, "duration": ("seconds", 300)}
     assert later.pcid == hashlib.sha256(later.data).digest()[-8:]
@@ -151,11 +112,9 @@ def test_a_pseudonym_is_nameless_and_states_its_period():
 @pytest.mark.parametrize("name", ["plain", "paper", "denm", "evidence"])
 def test_a_frame_is_signed_over_the_hashes_of_its_data_and_its_certificate(name):
     value = signed_data(FRAMES[name])
-    (signer,) = value["signer"][1]
-    tbs = encoded(Ieee1609Dot2.ToBeSignedData, value["tbsData"])
-    check_signature(tbs, encoded(Ieee1609Dot2.Certificate, signer), value["signature"], signer)
-    with pytest.raises(InvalidSignature):
-        check_signature(tbs, b"", value["signature"], signer)
+    signer = Certificate.carried_by(value)
+    assert signer.signed_frame(value)
+    assert not signer.signed(FRAMES[name].signed_bytes, value["signature"], itself=True)
 
 
 def test_tshark_shows_the_true_position_and_speed_and_nothing_malformed(tmp_path):

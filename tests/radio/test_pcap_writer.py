@@ -2,6 +2,7 @@ import subprocess
 from contextlib import closing
 
 import pytest
+from support.outsider import packets_in
 from support.tools import need
 
 from v2xlab.orchestrator.pcap import PcapWriter
@@ -21,3 +22,9 @@ def test_tshark_reads_back_time_addresses_type_and_length(tmp_path):
         ["0.250000000", "02:00:00:00:00:01", "ff:ff:ff:ff:ff:ff", "0x8947", "114"],
         ["2.000000000", "06:00:00:00:00:ff", "ff:ff:ff:ff:ff:ff", "0x8947", "2318"],
     ]
+
+
+def test_a_start_time_dates_the_records(tmp_path):
+    with closing(PcapWriter(tmp_path / "air.pcap", start_unix_s=4_102_444_799)) as capture:
+        capture.write(1.25, bytes(6), b"frame")
+    assert list(packets_in((tmp_path / "air.pcap").read_bytes())) == [(4_102_444_800.25, bytes(6), b"frame")]
