@@ -1,9 +1,10 @@
 """SUMO's `shape` attribute, which both polygons and lanes have, and the XML files that hold it."""
 
+import io
 import math
 from array import array
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 from xml.parsers import expat
 
 import numpy as np
@@ -31,6 +32,17 @@ class Shapes:
     def __init__(self) -> None:
         self._numbers = array("d")
         self._starts = [0]
+
+    def to_bytes(self) -> bytes:
+        np.savez(file := io.BytesIO(), numbers=self._numbers, starts=self._starts)
+        return file.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        shapes, arrays = cls(), np.load(io.BytesIO(data))
+        shapes._numbers.frombytes(arrays["numbers"].tobytes())
+        shapes._starts = arrays["starts"].tolist()
+        return shapes
 
     def __len__(self) -> int:
         return len(self._starts) - 1

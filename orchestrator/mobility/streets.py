@@ -1,9 +1,12 @@
 """The lanes of a SUMO network, for the maps."""
 
+import hashlib
 from contextlib import suppress
+from zipfile import BadZipFile
 
 import numpy as np
 
+from ..cache import cache_folder, store
 from .scenario import Scenario
 from .shapes import Box, Shapes, read_elements
 from .source import Source
@@ -11,6 +14,7 @@ from .source import Source
 Street = list[list[float]]
 """The middle line of one lane, as [x, y] in metres."""
 
+_CACHED_FROM_BYTES = 1 << 20
 _NOT_FOR_DRIVING = ("walkingarea", "crossing", "connector")
 _OFF_THE_ROAD = frozenset(
     ("pedestrian", "bicycle", "wheelchair", "scooter", "ship", "aircraft", "drone", "cable_car", "container")
@@ -25,11 +29,24 @@ def read_streets(scenario: Scenario, box: Box) -> list[Street]:
     """The lanes that reach into the box."""
     if scenario.network is None:
         return []
-    lanes = _read_lanes(Source(scenario.network))
+    lanes = _lanes_of(Source(scenario.network))
     if not lanes:
         return []
     lanes.xy[:] = np.transpose(scenario.from_network(*lanes.xy.T)).round(2)
     return [lanes.points(index).tolist() for index in np.flatnonzero(lanes.gaps_m(box) == 0).tolist()]
+
+
+def _lanes_of(source: Source) -> Shapes:
+    """A whole city takes seconds to parse, which every run of a sweep would pay."""
+    if source.path.stat().st_size < _CACHED_FROM_BYTES:
+        return _read_lanes(source)
+    with source.path.open("rb") as file:
+        path = cache_folder("lanes-1") / f"{hashlib.file_digest(file, 'sha256').hexdigest()}.npz"
+    with suppress(OSError, EOFError, ValueError, BadZipFile):
+        return Shapes.from_bytes(path.read_bytes())
+    lanes = _read_lanes(source)
+    store(path, lanes.to_bytes())
+    return lanes
 
 
 def _read_lanes(source: Source) -> Shapes:

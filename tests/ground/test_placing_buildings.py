@@ -167,3 +167,19 @@ def test_only_lanes_for_vehicles_near_the_run_are_streets(town):
     assert plan.ground.streets == [[[0, 0], [50, 0]], [[-9000, 60], [9000, 60]]]
     with pytest.raises(InputError, match=r"town\.net\.xml, line 5: lane 'far' has 'x'"):
         town.plan(mobility__net=town.write("town.net.xml", f"<net>{edges.replace('5050,0', 'x')}</net>"))
+
+
+def test_a_large_network_is_cached_by_its_content_and_a_damaged_cache_is_made_again(town, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(town.folder))
+
+    def streets(shape):
+        text = f'<net><location/><edge id="a"><lane id="a" shape="{shape}"/></edge>{"<x/>" * 300_000}</net>'
+        return town.plan(mobility__net=town.write("town.net.xml", text)).ground.streets
+
+    assert streets("0,0 50,0") == streets("0,0 50,0") == [[[0, 0], [50, 0]]]
+    (cached,) = town.folder.glob("v2xlab/lanes-*/*")
+    whole = cached.read_bytes()
+    cached.write_bytes(whole[:100])
+    assert streets("0,0 50,0") == [[[0, 0], [50, 0]]]
+    assert len(cached.read_bytes()) == len(whole)
+    assert streets("0,0 60,0") == [[[0, 0], [60, 0]]]
