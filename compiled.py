@@ -30,7 +30,7 @@ _HOT = {
     "node.schemes.adaptive": "lanes ranking scheme",
     "attacker": "flooder forge insiders",
     "orchestrator.runtimes.simulator": "schedule",
-    "orchestrator.radio": "airtime base contention disc",
+    "orchestrator.radio": "airtime base contention disc edca error_models fading reception sinr",
 }
 HOT_MODULES = tuple(f"{package}.{name}" for package, names in _HOT.items() for name in names.split())
 

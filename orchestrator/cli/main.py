@@ -7,14 +7,23 @@ import typer
 
 from ... import __version__
 from ..errors import InputError, RunError
-from . import doctor, evidence, init, report, run, schema, sweep, trace
+from . import doctor, evidence, init, link, report, run, schema, sweep, trace
 from .terminal import tolerate_any_encoding
 
 # Plain help, since typer's boxed one gives every flag a type, as if it took a value.
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run.run, sweep.sweep, report.report, trace.trace, init.init, schema.schema, doctor.doctor):
+for command in (
+    run.run,
+    sweep.sweep,
+    report.report,
+    trace.trace,
+    link.link,
+    init.init,
+    schema.schema,
+    doctor.doctor,
+):
     app.command()(command)
 app.add_typer(evidence.app, name="evidence")
 

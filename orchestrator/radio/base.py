@@ -1,4 +1,4 @@
-"""What both radio models share: who hears whom, and frames on their way to an inbox."""
+"""What the radio models share: their stations, their events, and frames on their way to an inbox."""
 
 import heapq
 import math
@@ -22,6 +22,21 @@ ACCESS: Final = 2
 _heappush: Final = heapq.heappush
 _heappop: Final = heapq.heappop
 
+QUEUE_FRAMES: Final = 500
+"""A queue that holds this many frames drops the next."""
+QUEUE_LIFETIME_S: Final = 0.5
+"""A frame that has waited this long for the channel is dropped."""
+
+
+class Offer:
+    """A frame that was handed to a radio."""
+
+    def __init__(self, since_s: float, size_bytes: int, frame: Any, label: Any) -> None:
+        self.since_s = since_s
+        self.size_bytes = size_bytes
+        self.frame = frame
+        self.label = label
+
 
 class Medium(ABC):
     """The air between the stations, in virtual time. Successive calls never go back in time."""
@@ -29,8 +44,6 @@ class Medium(ABC):
     def __init__(self, radio: Radio, seed: int) -> None:
         self.next_s = math.inf
         """The earliest pending event. Before it, `run_until` has nothing to do."""
-        self.on_air: Callable[[float, Any, int], None] | None = None
-        """Called with the time, the frame and its label as each transmission starts."""
         self.queue_drops = 0
         """Frames that a full queue turned away, or that outlived their time in one."""
         self._bitrate_mbps = radio.bitrate_mbps
@@ -42,8 +55,8 @@ class Medium(ABC):
         self._events: list[tuple[float, int, int, Callable[[float, Any], None], Any]] = []
         self._scheduled = 0
         self._stations: dict[int, Any] = {}
-        self._hearers: Mapping[int, Sequence[int]] = {}
-        self._audiences: dict[int, list[Any]] = {}
+        self._audiences: dict[int, Any] = {}
+        """For each sender, the stations that it reaches. Filled as they send."""
 
     def attach(self, station: int, rng: Random, inbox: Inbox | None) -> None:
         """Add a station. One without an inbox still senses the carrier. The caller clears the inbox."""
@@ -54,13 +67,6 @@ class Medium(ABC):
         """Remove a station, with the frames that it has not yet sent."""
         del self._stations[station]
         self._audiences.clear()
-
-    def connect(self, hearers: Mapping[int, Sequence[int]]) -> None:
-        """Set who is in range of whom, symmetrically. A station that is left out is off the air."""
-        before, self._hearers = self._hearers, hearers
-        for station in list(self._audiences):
-            if before is hearers or before[station] != hearers.get(station):
-                del self._audiences[station]
 
     @abstractmethod
     def send(
@@ -76,7 +82,10 @@ class Medium(ABC):
 
     @abstractmethod
     def busy_s(self, now_s: float, station: int) -> float:
-        """For how long a station has found the channel busy in all. Call `run_until(now_s)` first."""
+        """For how long a station has found the channel busy in all, its own sending included.
+
+        Call `run_until(now_s)` first.
+        """
 
     def run_until(self, t_s: float) -> None:
         """Put every arrival up to and including `t_s` in its inbox, in order of time."""
@@ -89,19 +98,21 @@ class Medium(ABC):
     @abstractmethod
     def _new_station(self, station: int, rng: Random, inbox: Inbox | None) -> Any: ...
 
-    def _audience(self, station: int) -> list[Any]:
-        audience = self._audiences.get(station)
-        if audience is None:
-            stations = self._stations
-            audience = [stations[other] for other in self._hearers[station] if other in stations]
-            self._audiences[station] = audience
-        return audience
-
     def _schedule(self, t_s: float, rank: int, happen: Callable[[float, Any], None], subject: Any) -> None:
         self._scheduled += 1
         _heappush(self._events, (t_s, rank, self._scheduled, happen, subject))
         if t_s < self.next_s:
             self.next_s = t_s
+
+    def _hand_over(self, now_s: float, offer: Offer, inboxes: list[Inbox]) -> None:
+        """A frame has been decoded for these inboxes. Add the experiment's own loss and delay."""
+        if self._loss:
+            random, loss = self._random, self._loss
+            inboxes = [inbox for inbox in inboxes if random() >= loss]
+        if self._delay_s:
+            self._deliver_later(now_s, offer.frame, offer.label, inboxes)
+        else:
+            _deliver(now_s, offer.frame, offer.label, inboxes)
 
     def _deliver_later(self, heard_s: float, frame: Any, label: int, inboxes: list[Inbox]) -> None:
         """Add the delay. Only jitter, which differs between receivers, costs an event for each."""
@@ -114,7 +125,30 @@ class Medium(ABC):
             self._schedule(max(jittered_s, heard_s), ARRIVAL, _arrive, (frame, label, [inbox]))
 
 
-def deliver(now_s: float, frame: Any, label: Any, inboxes: list[Inbox]) -> None:
+class RangedMedium(Medium):
+    """One in which a station is either in range or out of it."""
+
+    def __init__(self, radio: Radio, seed: int) -> None:
+        super().__init__(radio, seed)
+        self._hearers: Mapping[int, Sequence[int]] = {}
+
+    def connect(self, hearers: Mapping[int, Sequence[int]]) -> None:
+        """Set who is in range of whom, symmetrically. A station that is left out is off the air."""
+        before, self._hearers = self._hearers, hearers
+        for station in list(self._audiences):
+            if before is hearers or before[station] != hearers.get(station):
+                del self._audiences[station]
+
+    def _audience(self, station: int) -> list[Any]:
+        audience = self._audiences.get(station)
+        if audience is None:
+            stations = self._stations
+            audience = [stations[other] for other in self._hearers[station] if other in stations]
+            self._audiences[station] = audience
+        return audience
+
+
+def _deliver(now_s: float, frame: Any, label: Any, inboxes: list[Inbox]) -> None:
     # As `Any` it stays one tuple for all. Compiled code would otherwise make one for each inbox.
     arrival: Any = (now_s, frame, label)
     for inbox in inboxes:
@@ -123,4 +157,4 @@ def deliver(now_s: float, frame: Any, label: Any, inboxes: list[Inbox]) -> None:
 
 def _arrive(now_s: float, delivery: tuple[Any, int, list[Inbox]]) -> None:
     frame, label, inboxes = delivery
-    deliver(now_s, frame, label, inboxes)
+    _deliver(now_s, frame, label, inboxes)

@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING, Self
 from ...node.settings import StationSpec
 from ..experiment.radio import Radio
 from ..topology import Layout, Topology
+from .buildings import Outline
+from .error_models import ErrorRates
+from .error_table import error_rates_of
 from .medium import medium_for
+from .propagation import Propagation
+from .sinr import Sinr
 
 if TYPE_CHECKING:
     from ..plan import Plan
@@ -20,18 +25,26 @@ class ChannelSetup:
 
     radio: Radio
     seed: int
+    outlines: Sequence[Outline] = ()
+    error_rates: ErrorRates | None = None
 
     @classmethod
     def of(cls, plan: "Plan") -> Self:
-        return cls(plan.experiment.radio, plan.experiment.seed)
+        radio = plan.experiment.radio
+        outlines = plan.ground.outlines if radio.model == "sinr" else ()
+        return cls(radio, plan.experiment.seed, outlines, error_rates_of(radio))
+
+    def propagation(self, stations: Sequence[StationSpec]) -> Propagation:
+        return Propagation(self.radio, [spec.power_dbm for spec in stations], self.outlines)
 
     def to_json(self) -> str:
-        return json.dumps({"radio": self.radio.model_dump(mode="json"), "seed": self.seed})
+        return json.dumps(vars(self) | {"radio": self.radio.model_dump(mode="json")})
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         values = json.loads(text)
-        return cls(Radio(**values["radio"]), values["seed"])
+        rates = [(sinr_db, rate) for sinr_db, rate in values["error_rates"] or ()] or None
+        return cls(Radio(**values["radio"]), values["seed"], values["outlines"], rates)
 
 
 class Channel:
@@ -39,11 +52,15 @@ class Channel:
         self, setup: ChannelSetup, stations: Sequence[StationSpec], topology: Topology | None = None
     ) -> None:
         """`stations` are all those of the plan, in its order."""
-        self.medium = medium_for(setup.radio, setup.seed)
+        self.medium = medium_for(setup.radio, setup.seed, setup.error_rates)
+        self._propagation = setup.propagation(stations)
         self._topology = topology or Topology(stations, setup.radio.range_m)
 
     def move_to(self, tick: int) -> Layout:
         """Give the medium the links of this tick."""
         layout = self._topology.at(tick)
-        self.medium.connect(layout.hearers)
+        if isinstance(self.medium, Sinr):
+            self.medium.connect(self._propagation.links(layout.stations, layout.xy_m))
+        else:
+            self.medium.connect(layout.hearers)
         return layout

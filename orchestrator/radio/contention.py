@@ -7,30 +7,15 @@ its own included, overlaps it. There is no capture.
 import math
 from collections import deque
 from random import Random
-from typing import Any, Final
+from typing import Any
 
 from ...node.station import CAM_CLASS
 from .airtime import AIFS_S, CW_MIN, SENSE_S, SLOT_S, airtime_s
-from .base import ACCESS, FRAME_ENDS, Inbox, Medium, deliver
-
-QUEUE_FRAMES: Final = 500
-"""A radio that holds this many frames drops the next."""
-QUEUE_LIFETIME_S: Final = 0.5
-"""A frame that has waited this long for the channel is dropped."""
-
-
-class _Offer:
-    """A frame that was handed to a radio."""
-
-    def __init__(self, since_s: float, size_bytes: int, frame: Any, label: Any) -> None:
-        self.since_s = since_s
-        self.size_bytes = size_bytes
-        self.frame = frame
-        self.label = label
+from .base import ACCESS, FRAME_ENDS, QUEUE_FRAMES, QUEUE_LIFETIME_S, Inbox, Offer, RangedMedium
 
 
 class _Transmission:
-    def __init__(self, start_s: float, offer: _Offer, audience: "list[_Mac]") -> None:
+    def __init__(self, start_s: float, offer: Offer, audience: "list[_Mac]") -> None:
         self.start_s = start_s
         self.offer = offer
         self.audience = audience
@@ -41,7 +26,7 @@ class _Mac:
         self.station = station
         self.random = rng.random
         self.inbox = inbox
-        self.queue: deque[_Offer] = deque()
+        self.queue: deque[Offer] = deque()
         """While it holds a frame, exactly one ACCESS event is pending."""
         self.idle_s = -math.inf
         """When the last transmission in range ends."""
@@ -74,7 +59,7 @@ class _Mac:
             self.slots = slots - counted
 
 
-class Contention(Medium):
+class Contention(RangedMedium):
     def _new_station(self, station: int, rng: Random, inbox: Inbox | None) -> _Mac:
         return _Mac(station, rng, inbox)
 
@@ -95,7 +80,7 @@ class Contention(Medium):
         if len(mac.queue) >= QUEUE_FRAMES:
             self.queue_drops += 1
             return
-        offer = _Offer(now_s, size_bytes, frame, label)
+        offer = Offer(now_s, size_bytes, frame, label)
         if not mac.queue:
             unnoticed = mac.slots is None and mac.receiving and now_s < mac.receiving.start_s + SENSE_S
             if unnoticed or now_s >= mac.access_s():
@@ -129,9 +114,7 @@ class Contention(Medium):
         if queue:
             self._schedule(mac.access_s(), ACCESS, self._access, mac)
 
-    def _transmit(self, now_s: float, sender: _Mac, offer: _Offer) -> None:
-        if self.on_air:
-            self.on_air(now_s, offer.frame, offer.label)
+    def _transmit(self, now_s: float, sender: _Mac, offer: Offer) -> None:
         end_s = now_s + airtime_s(offer.size_bytes, self._bitrate_mbps)
         audience: list[_Mac] = self._audience(sender.station)
         transmission = _Transmission(now_s, offer, audience)
@@ -155,12 +138,6 @@ class Contention(Medium):
         self._schedule(end_s, FRAME_ENDS, self._frame_ends, transmission)
 
     def _frame_ends(self, now_s: float, transmission: _Transmission) -> None:
-        frame, label, audience = transmission.offer.frame, transmission.offer.label, transmission.audience
+        audience = transmission.audience
         inboxes = [mac.inbox for mac in audience if mac.receiving is transmission and mac.inbox is not None]
-        if self._loss:
-            random, loss = self._random, self._loss
-            inboxes = [inbox for inbox in inboxes if random() >= loss]
-        if self._delay_s:
-            self._deliver_later(now_s, frame, label, inboxes)
-        else:
-            deliver(now_s, frame, label, inboxes)
+        self._hand_over(now_s, transmission.offer, inboxes)

@@ -8,8 +8,8 @@ from random import Random
 from typing import Any
 
 from ...node.station import CAM_CLASS
-from .airtime import OVERHEAD_BYTES
-from .base import Inbox, Medium
+from .airtime import OVERHEAD_BYTES, airtime_s
+from .base import Inbox, RangedMedium
 
 BACKLOG_S = 0.02
 """A receiver drops a frame that would wait longer than this for its turn."""
@@ -19,17 +19,23 @@ BACKLOG_S = 0.02
 class _Port:
     inbox: Inbox | None
     free_s: float = 0.0
+    idle_s: float = 0.0
     busy_s: float = 0.0
-    """The time spent taking in frames, up to `free_s`."""
+    """The airtime of all frames in range, lost ones and its own too, laid end to end up to `idle_s`."""
+
+    def sense(self, now_s: float, lasts_s: float) -> None:
+        if self.idle_s <= now_s + BACKLOG_S:
+            self.idle_s = max(self.idle_s, now_s) + lasts_s
+            self.busy_s += lasts_s
 
 
-class Disc(Medium):
+class Disc(RangedMedium):
     def _new_station(self, station: int, rng: Random, inbox: Inbox | None) -> _Port:
         return _Port(inbox)
 
     def busy_s(self, now_s: float, station: int) -> float:
         port: _Port = self._stations[station]
-        return port.busy_s - max(port.free_s - now_s, 0.0)
+        return port.busy_s - max(port.idle_s - now_s, 0.0)
 
     def send(
         self,
@@ -42,9 +48,12 @@ class Disc(Medium):
     ) -> None:
         if station not in self._hearers:
             return
-        if self.on_air:
-            self.on_air(now_s, frame, label)
         ports: list[_Port] = self._audience(station)
+        lasts_s = airtime_s(size_bytes, self._bitrate_mbps)
+        own: _Port = self._stations[station]
+        own.sense(now_s, lasts_s)
+        for port in ports:
+            port.sense(now_s, lasts_s)
         if self._loss:
             random, loss = self._random, self._loss
             ports = [port for port in ports if random() >= loss]
@@ -60,7 +69,6 @@ class Disc(Medium):
                 self.queue_drops += 1
                 continue
             port.free_s = heard_s = (free_s if free_s > now_s else now_s) + takes_s
-            port.busy_s += takes_s
             if heard_s in together:
                 together[heard_s].append(inbox)
             else:

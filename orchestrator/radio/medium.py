@@ -1,12 +1,13 @@
 """Choosing the radio model of an experiment."""
 
 from ..experiment.radio import Radio
-from .base import Medium
 from .contention import Contention
 from .disc import Disc
+from .error_models import ErrorRates
+from .sinr import Sinr
 
-__all__ = ["Medium", "medium_for"]
 
-
-def medium_for(radio: Radio, seed: int) -> Medium:
-    return {"disc": Disc, "contention": Contention}[radio.model](radio, seed)
+def medium_for(radio: Radio, seed: int, error_rates: ErrorRates | None = None) -> Disc | Contention | Sinr:
+    if radio.model == "sinr":
+        return Sinr(radio, seed, error_rates)
+    return Disc(radio, seed) if radio.model == "disc" else Contention(radio, seed)

@@ -1,186 +1,129 @@
-"""The loss that `contention` would cause on each link, for a runtime whose frames cannot collide.
-
-A formula says how exposed each link is, and the link delivers exp(-severity · exposure) of its frames. No
-formula that we know gives the severity near saturation, where back-offs fall into step, so it is measured:
-each call rehearses a few frames of the present load on the real medium.
-"""
+"""The loss that the medium would cause on each link, for a runtime whose frames cannot collide."""
 
 import math
 from collections.abc import Mapping, Sequence
-from heapq import heapify, heapreplace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...node.settings import random_stream
+from ...node.settings import StationSpec
 from ..experiment.radio import Radio
-from ..topology import Layout
-from .airtime import AIFS_S, CW_MIN, SENSE_S, SLOT_S, airtime_s
-from .base import Inbox
+from ..topology import Layout, Topology
+from .channel import ChannelSetup
 from .contention import Contention
+from .error_models import ErrorRates, error_model
+from .exposure import CONTENTION_KINDS, SINR_KINDS, SinrExposure, contention_exposure
+from .propagation import Links
+from .rehearsal import Array, Indices, Load, Rehearsal
+from .sinr import Sinr
 
-Array = NDArray[np.float64]
-Hearers = Mapping[int, Sequence[int]]
+__all__ = ["SECTORS", "LinkLosses", "LinkPredictor", "Load", "LossPredictor", "sectors_of"]
 
-FRAMES_A_CALL = 150
-FIRST_FRAMES = 2_000
-"""Rehearsed at once when nothing is known about the present load."""
-MEMORY_FRAMES = 10_000
-"""What the rehearsal showed fades by a factor of e over this many frames."""
-LOAD_JUMP = 1.3
-"""When the total load grows or shrinks by this factor, what was learnt is thrown away."""
-HEAVY_HZ = 40
-"""Links from and to stations that send more than this, the flooders, get severities of their own."""
 SECTORS = 3
 """A collision hits the receivers on one side of the sender together, so those in one sector share their luck.
 
-With three, two neighbours lose the same frames about as often as on the medium. With two they do so a fifth
-more often, and with four a sixth less.
+With three, two neighbours lose the same frames about as often as under `contention`. With two they do so a
+fifth more often, and with four a sixth less.
 """
 
 _FIRST_EDGE_TURNS = 1 / 24
 """Keeps every sector's edge off the axes, where it would run along a road and part its lanes."""
-_EXPOSURES = np.geomspace(1e-4, 30, 256)
-_SEVERITIES = np.concatenate([[0], np.geomspace(0.02, 50, 127)])
-_DELIVERY = np.exp(-np.outer(_SEVERITIES, _EXPOSURES))
+_SILENT = Load(0, 0)
 
 
-class Load(NamedTuple):
-    frames_hz: float
-    size_bytes: float
-    """The mean."""
+class LinkLosses(NamedTuple):
+    stations: list[int]
+    senders: Indices
+    receivers: Indices
+    """The two ends of every link, as places in `stations`."""
+    losses: Array | None
+    """None under `disc`. Without `radio.loss`, but with frames that a saturated sender never gets out."""
+    sectors: Indices
 
 
-def sectors_of(offsets_m: Array) -> NDArray[np.int64]:
+def sectors_of(offsets_m: Array) -> Indices:
     """Each row is how far east and north of the sender a receiver is."""
     turns = np.arctan2(offsets_m[:, 1], offsets_m[:, 0]) / math.tau
     return np.floor((turns - _FIRST_EDGE_TURNS) * SECTORS).astype(np.int64) % SECTORS
 
 
-class _Rehearsal:
-    """The contention medium carrying empty frames, in a time of its own."""
-
-    def __init__(self, bitrate_mbps: float, seed: int, flood_timing: str) -> None:
-        self._poisson_above_hz = HEAVY_HZ if flood_timing == "poisson" else math.inf
-        self._medium = Contention(Radio(bitrate_mbps=bitrate_mbps), seed)
-        self._rng = random_stream(seed, "rehearsal")
-        self._inboxes: dict[int, Inbox] = {}
-        self._due_s: dict[int, float] = {}
-        self._now_s = 0.0
-
-    def play(self, hearers: Hearers, loads: Mapping[int, Load], frames: int) -> tuple[list[int], Array]:
-        """Return the frames that each station sent, and receptions by [sender heavy, receiver heavy]."""
-        medium, rng = self._medium, self._rng
-        for station in self._inboxes.keys() - hearers.keys():
-            medium.detach(station)
-            del self._inboxes[station]
-        for station in hearers.keys() - self._inboxes.keys():
-            medium.attach(station, rng, self._inboxes.setdefault(station, []))
-        medium.connect(hearers)
-
-        due = []
-        for station, load in loads.items():
-            due_s = self._due_s.get(station, math.inf)
-            if load.frames_hz > self._poisson_above_hz:
-                due_s = self._now_s + rng.expovariate(load.frames_hz)
-            elif due_s > self._now_s + 1.1 / load.frames_hz:
-                due_s = self._now_s + rng.random() / load.frames_hz
-            due.append((due_s, station))
-        heapify(due)
-        sent = dict.fromkeys(hearers, 0)
-        for _ in range(frames):
-            self._now_s, station = due[0]
-            frames_hz, size_bytes = loads[station]
-            medium.send(self._now_s, station, round(size_bytes), None, frames_hz > HEAVY_HZ)
-            sent[station] += 1
-            gap = rng.expovariate(1) if frames_hz > self._poisson_above_hz else rng.uniform(0.9, 1.1)
-            heapreplace(due, (self._now_s + gap / frames_hz, station))
-        self._due_s = {station: due_s for due_s, station in due}
-
-        heard = [[0, 0], [0, 0]]
-        for station, inbox in self._inboxes.items():
-            heavy = station in loads and loads[station].frames_hz > HEAVY_HZ
-            from_heavy = sum([label for _, _, label in inbox])
-            heard[True][heavy] += from_heavy
-            heard[False][heavy] += len(inbox) - from_heavy
-            inbox.clear()
-        return list(sent.values()), np.array(heard, float)
-
-
-def _exposure(in_range: Array, frames_hz: Array, lasts_s: Array) -> Array:
-    """For each [sender, receiver], about how many other frames overlap one of the sender's there."""
-    near = in_range + np.eye(len(in_range))
-    hidden = (1 - near) * frames_hz * (lasts_s[:, None] + lasts_s)
-    # A neighbour collides only if it starts unnoticed, or waits out the same frame and picks the same slot.
-    busy_share = np.minimum(near @ (frames_hz * lasts_s), 1)
-    same_slot = in_range * frames_hz * (2 * SENSE_S + np.outer(busy_share, lasts_s) / (CW_MIN + 1))
-    # A sender that offers more than an empty channel can carry loses the excess on all of its links.
-    overload = np.maximum(frames_hz * (lasts_s + AIFS_S + CW_MIN / 2 * SLOT_S), 1)
-    return (hidden + same_slot) @ near + np.log(overload)[:, None]
+def _sending(stations: Sequence[int], loads: Mapping[int, Load]) -> dict[int, Load]:
+    return {station: loads[station] for station in stations if loads.get(station, _SILENT).frames_hz > 0}
 
 
 class LossPredictor:
-    """Keep one for a whole run: it grows more exact with each call."""
+    """For `contention`."""
 
     def __init__(self, bitrate_mbps: float, seed: int, flood_timing: str = "poisson") -> None:
-        self._bitrate_mbps = bitrate_mbps
-        self._seed = seed
-        self._flood_timing = flood_timing
+        self._radio, self._seed, self._flood_timing = Radio(bitrate_mbps=bitrate_mbps), seed, flood_timing
         self._forget(0.0)
 
     def _forget(self, total_hz: float) -> None:
-        self._total_hz = total_hz
-        self._rehearsal = _Rehearsal(self._bitrate_mbps, self._seed, self._flood_timing)
-        # For each of the four kinds of link: the frames offered at each exposure, and all that arrived.
-        self._offered = np.zeros((4, len(_EXPOSURES)))
-        self._heard = np.zeros(4)
+        self._medium = Contention(self._radio, self._seed)
+        self._rehearsal = Rehearsal(self._medium, self._seed, self._flood_timing, CONTENTION_KINDS, total_hz)
 
     def predict(self, layout: Layout, loads: Mapping[int, Load]) -> Array:
-        """The loss on each of the layout's links, apart from `radio.loss`.
-
-        It includes frames that a saturated sender never gets on the air. A station without a load is silent.
-        """
-        hearers, sender, receiver = layout.hearers, layout.senders, layout.receivers
-        loads = {station: loads[station] for station in hearers if station in loads}
-        loads = {station: load for station, load in loads.items() if load.frames_hz > 0}
-        if not loads:
-            return np.zeros(len(sender))
-
-        in_range = np.zeros((len(hearers), len(hearers)))
-        in_range[sender, receiver] = 1
-        rows = [loads.get(station, Load(0, 0)) for station in hearers]
-        frames_hz = np.array([load.frames_hz for load in rows], float)
-        lasts_s = np.array([airtime_s(round(load.size_bytes), self._bitrate_mbps) for load in rows])
-        exposure = _exposure(in_range, frames_hz, lasts_s)[sender, receiver]
-        heavy = frames_hz > HEAVY_HZ
-        kind = 2 * heavy[sender] + heavy[receiver]
-
-        frames, total_hz = FRAMES_A_CALL, float(frames_hz.sum())
-        if not self._total_hz / LOAD_JUMP < total_hz < self._total_hz * LOAD_JUMP:
+        """The loss on each of the layout's links."""
+        if not (loads := _sending(layout.stations, loads)):
+            return np.zeros(len(layout.senders))
+        if not self._rehearsal.suits(total_hz := sum(load.frames_hz for load in loads.values())):
             self._forget(total_hz)
-            frames = FIRST_FRAMES
-        sent, heard = self._rehearsal.play(hearers, loads, frames)
-        cell = kind * len(_EXPOSURES) + _nearest_exposure(exposure)
-        offered = np.bincount(cell, np.array(sent)[sender], self._offered.size).reshape(self._offered.shape)
-        kept = math.exp(-frames / MEMORY_FRAMES)
-        self._offered = kept * self._offered + offered
-        self._heard = kept * self._heard + heard.ravel()
-
-        return -np.expm1(-self._severities()[kind] * exposure)
-
-    def _severities(self) -> Array:
-        """For each kind of link, the severity at which as many frames arrive as did in the rehearsal."""
-        expected = self._offered @ _DELIVERY.T
-        return np.array(
-            [
-                np.interp(-heard, -curve, _SEVERITIES) if curve[0] else 1.0
-                for heard, curve in zip(self._heard, expected, strict=True)
-            ]
-        )
+        self._medium.connect(layout.hearers)
+        rows = [loads.get(station, _SILENT) for station in layout.stations]
+        exposed = contention_exposure(layout, rows, self._radio.bitrate_mbps)
+        return self._rehearsal.losses(layout.stations, loads, exposed)
 
 
-def _nearest_exposure(exposure: Array) -> NDArray[np.intp]:
-    step = math.log(_EXPOSURES[1] / _EXPOSURES[0])
-    clipped = np.clip(exposure, _EXPOSURES[0], _EXPOSURES[-1])
-    return np.rint(np.log(clipped / _EXPOSURES[0]) / step).astype(np.intp)
+class SinrLossPredictor:
+    def __init__(
+        self, radio: Radio, seed: int, flood_timing: str = "poisson", error_rates: ErrorRates | None = None
+    ) -> None:
+        self._radio = radio.model_copy(update={"loss": 0.0, "delay_ms": 0.0, "jitter_ms": 0.0})
+        self._seed, self._flood_timing, self._error_rates = seed, flood_timing, error_rates
+        self._exposure = SinrExposure(radio, error_model(radio.bitrate_mbps, error_rates))
+        self._forget(0.0)
+
+    def _forget(self, total_hz: float) -> None:
+        self._medium = Sinr(self._radio, self._seed, self._error_rates)
+        self._rehearsal = Rehearsal(self._medium, self._seed, self._flood_timing, SINR_KINDS, total_hz)
+
+    def predict(self, links: Links, loads: Mapping[int, Load]) -> tuple[Indices, Indices, Array]:
+        """The senders, receivers and losses of the links that ever deliver."""
+        if not len(links.senders):
+            return links.senders, links.receivers, np.zeros(0)
+        exposed = self._exposure.of(links, [loads.get(station, _SILENT) for station in links.stations])
+        if not (loads := _sending(links.stations, loads)):
+            return exposed.senders, exposed.receivers, 1 - exposed.quiet_delivery
+        if not self._rehearsal.suits(total_hz := sum(load.frames_hz for load in loads.values())):
+            self._forget(total_hz)
+        self._medium.connect(links)
+        return exposed.senders, exposed.receivers, self._rehearsal.losses(links.stations, loads, exposed)
+
+
+class LinkPredictor:
+    """For any model. Keep one for a whole run: it grows more exact with each call."""
+
+    def __init__(self, setup: ChannelSetup, stations: Sequence[StationSpec], flood_timing: str) -> None:
+        radio = setup.radio
+        self._topology = Topology(stations, radio.range_m)
+        self._propagation = setup.propagation(stations)
+        self._predictor: LossPredictor | SinrLossPredictor | None = None
+        if radio.model == "sinr":
+            self._predictor = SinrLossPredictor(radio, setup.seed, flood_timing, setup.error_rates)
+        elif radio.model == "contention":
+            self._predictor = LossPredictor(radio.bitrate_mbps, setup.seed, flood_timing)
+
+    def stations_at(self, tick: int) -> list[int]:
+        return self._topology.positions(tick)[0].tolist()
+
+    def at(self, tick: int, loads: Mapping[int, Load]) -> LinkLosses:
+        """A station without a load is silent."""
+        layout = self._topology.at(tick)
+        if isinstance(self._predictor, SinrLossPredictor):
+            links = self._propagation.links(layout.stations, layout.xy_m)
+            senders, receivers, losses = self._predictor.predict(links, loads)
+        else:
+            senders, receivers = layout.senders, layout.receivers
+            losses = self._predictor.predict(layout, loads) if self._predictor else None
+        sectors = sectors_of(layout.xy_m[receivers] - layout.xy_m[senders])
+        return LinkLosses(layout.stations, senders, receivers, losses, sectors)

@@ -2,33 +2,84 @@ import math
 import random
 import sys
 
+import numpy as np
 import pytest
 from support.tools import ROOT
 
 from v2xlab.orchestrator.experiment.radio import Radio
+from v2xlab.orchestrator.radio.airtime import airtime_s
 from v2xlab.orchestrator.radio.medium import medium_for
+from v2xlab.orchestrator.radio.propagation import Links, Propagation
 
 sys.path.append(str(ROOT / "benchmarks"))  # for the layouts and the ns-3 peer
+
+WITNESS = 10_000
+"""Added to a station's number for a listener that hears that station alone, and so every frame of it."""
 
 
 class Air:
     """A medium with still stations. A frame's label is its sender."""
 
-    def __init__(self, places, seed=1, **radio):
-        self.medium = medium_for(Radio(**radio), seed)
+    def __init__(self, places, seed=1, *, witnessed=False, powers_dbm=None, error_rates=None, **radio):
+        self.radio = Radio(**radio)
+        self.medium = medium_for(self.radio, seed, error_rates)
+        self.xy_m = np.array([place[:2] for place in places], float)
+        self.propagation = Propagation(self.radio, powers_dbm or [None] * len(places))
         self.hearers = {
             a: [b for b, there in enumerate(places) if a != b and math.dist(here[:2], there[:2]) <= 200]
             for a, here in enumerate(places)
         }
         self.inboxes = [[] for _ in places]
-        self.starts = []
-        self.medium.on_air = lambda t_s, frame, sender: self.starts.append((t_s, frame, sender))
+        self._witnessed = [[] for _ in places if witnessed]
+        self._sizes = {}
         for station, inbox in enumerate(self.inboxes):
             self.medium.attach(station, random.Random(f"{seed} {station}"), inbox)
-        self.medium.connect(self.hearers)
+        for station, inbox in enumerate(self._witnessed):
+            self.medium.attach(WITNESS + station, random.Random(0), inbox)
+        self.connect(range(len(places)))
 
-    def send(self, t_s, station, frame=None, size_bytes=304):
-        self.medium.send(t_s, station, size_bytes, frame, station)
+    def connect(self, on_air):
+        on_air = list(on_air)
+        witnesses = [WITNESS + station for station in on_air if self._witnessed]
+        if self.radio.model != "sinr":
+            hearers = {
+                a: [b for b in (*self.hearers[a], WITNESS + a) if b in on_air + witnesses] for a in on_air
+            }
+            self.medium.connect(hearers)
+            return
+        self.links = links = self.propagation.links(on_air, self.xy_m[on_air])
+        own = np.arange(len(witnesses))
+        extra = (own, own + len(on_air), np.full(len(own), 0.0), own >= 0)
+        columns = [np.concatenate(parts) for parts in zip(links[1:], extra, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        self.medium.connect(Links(on_air + witnesses, *(column[order] for column in columns)))
+
+    def send(self, t_s, station, frame=None, size_bytes=304, traffic_class=2):
+        if self._witnessed:
+            self._sizes[station, frame] = size_bytes
+        self.medium.send(t_s, station, size_bytes, frame, station, traffic_class)
+
+    @property
+    def spans(self):
+        """The start, end, frame and sender of each transmission."""
+        self.medium.run_until(1e6)
+        radio = self.radio
+        header_bytes = radio.header_bytes if radio.model == "sinr" else 36
+        spans = [
+            (
+                end_s - airtime_s(self._sizes[sender, frame], radio.bitrate_mbps, header_bytes),
+                end_s,
+                frame,
+                sender,
+            )
+            for inbox in self._witnessed
+            for end_s, frame, sender in inbox
+        ]
+        return sorted(spans, key=lambda span: span[0])
+
+    @property
+    def starts(self):
+        return [(start_s, frame, sender) for start_s, _, frame, sender in self.spans]
 
     def heard(self, station):
         self.medium.run_until(1e6)
