@@ -1,4 +1,4 @@
-"""Building and running ns3_broadcast.cc. It needs g++, libns3-dev, libgsl-dev and libsqlite3-dev."""
+"""Building the ns-3 peers, and running ns3_broadcast.cc. They need g++, libns3-dev, libgsl-dev and libsqlite3-dev."""
 
 import hashlib
 import os
@@ -17,14 +17,13 @@ class NoPeerError(Exception):
     """It cannot be built on this machine."""
 
 
-def build() -> Path:
-    program = (
-        SOURCE.parents[1] / "build" / f"ns3_broadcast-{hashlib.sha256(SOURCE.read_bytes()).hexdigest()[:12]}"
-    )
+def build(source: Path = SOURCE) -> Path:
+    digest = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
+    program = source.parents[1] / "build" / f"{source.stem}-{digest}"
     if not program.exists():
         program.parent.mkdir(exist_ok=True)
         partial = program.with_suffix(f".{os.getpid()}")
-        command = ["g++", "-O2", "-std=c++17", SOURCE, "-o", partial, *LIBRARIES]
+        command = ["g++", "-O2", "-std=c++17", source, "-o", partial, *LIBRARIES]
         try:
             subprocess.run(command, check=True, capture_output=True, text=True)
         except (OSError, subprocess.CalledProcessError) as error:
@@ -36,10 +35,13 @@ def build() -> Path:
     return program
 
 
+def lines_of(stations: Sequence[Station]) -> str:
+    return "".join(f"{x_m} {y_m} {hz} {size}\n" for x_m, y_m, hz, size in stations)
+
+
 def run(program: Path, stations: Sequence[Station], duration_s: float) -> dict[str, float]:
     """Gives beacon_delivery, flood_delivery, receptions_per_s and cpu_s_per_simulated_s."""
-    lines = "".join(f"{x_m} {y_m} {hz} {size}\n" for x_m, y_m, hz, size in stations)
-    words = subprocess.check_output([program, str(duration_s)], input=lines, text=True).split()
+    words = subprocess.check_output([program, str(duration_s)], input=lines_of(stations), text=True).split()
     return dict(zip(words[::2], map(float, words[1::2]), strict=True))
 
 
