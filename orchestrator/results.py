@@ -27,7 +27,7 @@ TABLES = (
 )
 _FOLDERS = ("evidence", "figures")
 _OURS = (
-    *(SUMMARY, "experiment.yaml", "root.cert", "air.pcap", "report.html", *_FOLDERS),
+    *(SUMMARY, "experiment.yaml", "root.cert", "pca.cert", "air.pcap", "report.html", *_FOLDERS),
     *(f"{name}.parquet" for name in TABLES),
 )
 
@@ -73,7 +73,7 @@ class Results:
                 f"{self.folder} has no table {name!r}; it has {', '.join(self.tables) or 'none'}"
             )
         try:
-            return pq.read_table(self.path(name))
+            return pq.ParquetFile(self.path(name)).read()
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{self.path(name)} cannot be read: {error}") from error
 

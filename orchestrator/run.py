@@ -16,6 +16,7 @@ from ..protocol.evidence import evidence_file
 from .errors import InputError, RunError
 from .experiment.loading import dump_experiment
 from .experiment.model import Experiment
+from .experiment.start_time import capture_start_unix_s
 from .job import Job, Watcher
 from .metrics.collector import Collector
 from .pcap import PcapWriter
@@ -49,7 +50,8 @@ def run_experiment(
         with staged(out, overwrite) as folder, ExitStack() as files:
             started_s, started_cpu_s = time.monotonic(), time.process_time()
             collector = files.enter_context(closing(Collector(plan, folder)))
-            capture = files.enter_context(closing(PcapWriter(folder / "air.pcap"))) if pcap else None
+            start_s = capture_start_unix_s(experiment.start_time)
+            capture = files.enter_context(closing(PcapWriter(folder / "air.pcap", start_s))) if pcap else None
             job = Job(plan, runtime, collector, folder, capture, watchers)
             job.progress = progress and partial(progress, "Running")
             with _stopping_on_signals(job.stop):
@@ -85,6 +87,11 @@ def _runtime_named(name: str) -> Callable[[Job], dict[str, Any]]:
 
 
 def _write_summary(job: Job, details: dict[str, Any]) -> None:
+    if job.trust and not job.trust.root.conforms:
+        job.collector.warn(
+            "The VPKI's state has a root without the permissions that other ETSI stacks ask for. "
+            "`docker compose down --volumes` makes a new one."
+        )
     run = {
         "runtime": job.runtime,
         "version": __version__,
@@ -96,6 +103,7 @@ def _write_summary(job: Job, details: dict[str, Any]) -> None:
     }
     if job.trust:
         (job.folder / "root.cert").write_bytes(job.trust.root_bytes)
+        (job.folder / "pca.cert").write_bytes(job.trust.pca.data)
         for pseudonym, evidence in job.collector.misbehavior.proofs.items():
             (job.folder / "evidence").mkdir(exist_ok=True)
             (job.folder / "evidence" / f"{pseudonym}.evidence").write_bytes(
