@@ -14,34 +14,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.transforms import Bbox
 
 from . import series
 from .runs import Run
 
 COLUMN_IN = 3.5
 HEIGHT_IN = 2.2
-STYLE: dict[Any, Any] = {
-    # Both come with matplotlib. STIX goes with a paper set in Times, and is much quicker to embed.
-    "font.family": ["STIXGeneral", "DejaVu Sans"],
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "legend.fontsize": 8,
-    "xtick.labelsize": 8,
-    "ytick.labelsize": 8,
-    "axes.linewidth": 0.6,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "grid.color": "#e3e3e3",
-    "grid.linewidth": 0.5,
-    "lines.linewidth": 1.3,
-    "hatch.linewidth": 0.4,
-    "legend.frameon": False,
-    "legend.columnspacing": 1.2,
-    "pdf.fonttype": 42,  # Publishers refuse the default Type 3 fonts.
-    "text.parse_math": False,  # A dollar sign in a run's name is not TeX.
-}
+_LEFT_IN, _RIGHT_IN, _BOTTOM_IN, _TOP_IN, _LABEL_IN = 0.58, 0.14, 0.4, 0.07, 0.17
+_COLOUR_BAR_IN = 0.6
 # Okabe and Ito's palette. Seven colours and four dashes give 28 different lines.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)))
@@ -70,8 +51,21 @@ class Trace(NamedTuple):
 
 
 def _frame(x_label: str, y_label: str, height_in: float = HEIGHT_IN) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(COLUMN_IN, height_in), layout="constrained")
-    return figure, figure.add_subplot(xlabel=x_label, ylabel=y_label)
+    figure, left_in = Figure(figsize=(COLUMN_IN, height_in)), _LEFT_IN if y_label else _RIGHT_IN
+    size_in = (COLUMN_IN - left_in - _RIGHT_IN, height_in - _BOTTOM_IN - _TOP_IN)
+    return figure, _add_axes(figure, (left_in, _BOTTOM_IN), size_in, x_label, y_label)
+
+
+def _add_axes(
+    figure: Figure, corner_in: tuple[float, float], size_in: tuple[float, float], x_label: str, y_label: str
+) -> Axes:
+    """Margins are fixed, in inches: charts then line up in a paper, and no time goes into measuring."""
+    axes = figure.add_axes((0, 0, 1, 1), xlabel=x_label, ylabel=y_label)
+    box_in = Bbox.from_bounds(*corner_in, *size_in)
+    axes.set_axes_locator(lambda *_: box_in.transformed(figure.dpi_scale_trans - figure.transFigure))
+    axes.xaxis.set_label_coords(0.5, -(_BOTTOM_IN - _LABEL_IN) / size_in[1])
+    axes.yaxis.set_label_coords(-(_LEFT_IN - _LABEL_IN) / size_in[0], 0.5)
+    return axes
 
 
 def _legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
@@ -79,10 +73,11 @@ def _legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     if not entries:
         return
     handles, labels = zip(*entries, strict=True)
-    rows = math.ceil(len(labels) / max(1, 70 // (max(map(len, labels)) + 8)))
+    room = 20 * figure.get_figwidth()
+    rows = math.ceil(len(labels) / max(1, room // (max(map(len, labels)) + 8)))
     lines = rows + sum(label.count("\n") for label in labels)
-    figure.set_figheight(figure.get_figheight() + 0.16 * lines)
-    figure.legend(handles, labels, loc="outside upper center", ncols=math.ceil(len(labels) / rows))
+    figure.set_figheight(figure.get_figheight() + 0.17 * lines + 0.03)
+    figure.legend(handles, labels, loc="upper center", ncols=math.ceil(len(labels) / rows), borderaxespad=0)
 
 
 def _run_entries(traces: Sequence[Trace]) -> list[tuple[Artist, str]]:
@@ -196,14 +191,22 @@ def loss_maps(traces: Sequence[Trace]) -> Figure:
     """One map for each run, on one colour scale."""
     across = min(len(traces), 2 if len(traces) == 4 else 3)
     down = math.ceil(len(traces) / across)
-    size_in = (COLUMN_IN, 2.8) if across == 1 else (2 * COLUMN_IN, (5.4 / across) * down + 0.2)
-    figure = Figure(figsize=size_in, layout="compressed")
+    width_in = COLUMN_IN if across == 1 else 2 * COLUMN_IN
+    side_in = (width_in - _COLOUR_BAR_IN) / across - _LEFT_IN - _RIGHT_IN
+    title_in = _TOP_IN + (0 if traces[0].alone else 0.15 * max(t.label(30).count("\n") + 1 for t in traces))
+    row_in = _BOTTOM_IN + side_in + title_in
+    figure = Figure(figsize=(width_in, down * row_in))
     highest = max(trace.columns["expired_ratio"].max() for trace in traces)
     colours = ScalarMappable(Normalize(0, max(highest, 0.01)), "YlGnBu")
     corners = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
     entries = []
-    for number, trace in enumerate(traces, start=1):
-        axes = figure.add_subplot(down, across, number, xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    for number, trace in enumerate(traces):
+        row, column = divmod(number, across)
+        corner_in = (
+            _LEFT_IN + column * (_LEFT_IN + side_in + _RIGHT_IN),
+            _BOTTOM_IN + (down - 1 - row) * row_in,
+        )
+        axes = _add_axes(figure, corner_in, (side_in, side_in), "x (m)", "y (m)")
         cell_m = trace.columns["cell_m"][0]
         centres = np.column_stack([trace.columns["x_m"], trace.columns["y_m"]])
         squares = list(centres[:, None, :] + corners * cell_m)
@@ -220,8 +223,11 @@ def loss_maps(traces: Sequence[Trace]) -> Figure:
         middle, half_m = (shown.min(axis=0) + shown.max(axis=0)) / 2, np.ptp(shown, axis=0).max() / 2 + cell_m
         axes.set(xlim=(middle[0] - half_m, middle[0] + half_m), ylim=(middle[1] - half_m, middle[1] + half_m))
         axes.locator_params(nbins=4)
-        axes.set_title("" if trace.alone else trace.label(34))
+        axes.set_title("" if trace.alone else trace.label(30))
     percent = PercentFormatter(1, symbol="")
-    figure.colorbar(colours, ax=figure.axes, label="Honest beacons expired (%)", format=percent, aspect=30)
+    bar_in = (0.08, down * row_in - _BOTTOM_IN - title_in)
+    bar = _add_axes(figure, (width_in - _COLOUR_BAR_IN, _BOTTOM_IN), bar_in, "", "")
+    figure.colorbar(colours, cax=bar, label="Honest beacons expired (%)", format=percent)
+    bar.yaxis.set_label_coords((_COLOUR_BAR_IN - _LABEL_IN) / bar_in[0], 0.5)
     _legend(figure, entries)
     return figure

@@ -1,12 +1,10 @@
 """The report's figures, each rendered as PDF and PNG with its data as CSV."""
 
 import io
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-import matplotlib.style
 import pyarrow as pa
 import pyarrow.csv
 from matplotlib.figure import Figure
@@ -14,8 +12,7 @@ from matplotlib.figure import Figure
 from . import drawing, series
 from .drawing import Trace
 from .runs import Run
-
-PNG_DPI = 300
+from .style import files_of, styled
 
 
 class Chart(NamedTuple):
@@ -28,7 +25,9 @@ class Chart(NamedTuple):
 
 
 class Rendered(NamedTuple):
-    chart: Chart
+    name: str
+    title: str
+    caption: str
     files: dict[str, bytes]
     """By suffix. Empty if no run has samples."""
     width_in: float
@@ -191,26 +190,16 @@ def _table(trace: Trace) -> pa.Table:
 
 
 def render(chart: Chart, runs: Sequence[Run]) -> Rendered:
+    words = chart.name, chart.title, chart.caption
     not_measured = [run.label for run in runs if chart.is_awareness and not run.has_awareness]
     measured = [(place, run) for place, run in enumerate(runs) if run.label not in not_measured]
     traces = [Trace(place, run, chart.numbers(run), len(runs) == 1) for place, run in measured]
     without_samples = [trace.run.label for trace in traces if not trace.columns]
     traces = [trace for trace in traces if trace.columns]
     if not traces:
-        return Rendered(chart, {}, 0, without_samples, not_measured)
+        return Rendered(*words, {}, 0, without_samples, not_measured)
 
-    png, pdf = io.BytesIO(), io.BytesIO()
-    # "default" sets the user's matplotlibrc aside, so that a report looks the same everywhere.
-    with matplotlib.style.context(["default", drawing.STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    with styled():
         figure = chart.draw(traces)
-        figure.set_dpi(PNG_DPI)
-        if layout := figure.get_layout_engine():
-            # Once for both files. Left to savefig, the layout doubles the work.
-            layout.execute(figure)
-            figure.set_layout_engine(None)
-        figure.savefig(png, format="png", dpi=PNG_DPI)
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    csv = csv_of(pa.concat_tables(map(_table, traces)))
-    files = {"pdf": pdf.getvalue(), "png": png.getvalue(), "csv": csv}
-    return Rendered(chart, files, figure.get_figwidth(), without_samples, not_measured)
+        files = files_of(figure) | {"csv": csv_of(pa.concat_tables(map(_table, traces)))}
+    return Rendered(*words, files, figure.get_figwidth(), without_samples, not_measured)

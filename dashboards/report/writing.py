@@ -20,6 +20,7 @@ from ..headline import (
     of_delivered,
 )
 from .figures import CHARTS, Rendered, csv_of, plain_cell, render
+from .parallel import map_on_two_cores
 from .runs import Results, Run, differs, name_runs, setting_text, side_by_side
 
 _MANIFEST = re.compile(rb'<meta name="v2xlab-report" content="1" data-figures="([^"]*)">')
@@ -36,8 +37,8 @@ def write_report(results: Sequence[Results], out: Path) -> Path:
     page, folder = out / "report.html", out / "figures"
     earlier = earlier_figures(page)
     runs = name_runs(results)
-    figures = [render(chart, runs) for chart in CHARTS]
-    saved = {f"{each.chart.name}.{suffix}": data for each in figures for suffix, data in each.files.items()}
+    figures = map_on_two_cores(lambda chart: render(chart, runs), CHARTS)
+    saved = {f"{each.name}.{suffix}": data for each in figures for suffix, data in each.files.items()}
     saved["headline.csv"] = _headline_csv(runs)
     html = _page(runs, figures, list(saved))
 

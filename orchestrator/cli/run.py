@@ -1,5 +1,7 @@
 """`v2xlab run`."""
 
+import atexit
+import gc
 import os
 from enum import StrEnum
 from pathlib import Path
@@ -35,6 +37,9 @@ def run(
     ] = False,
 ) -> None:
     """Run an experiment, print its figures, and write its results and report."""
+    # Imports and drawing make many objects and little garbage. Looking for it is a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     from ..experiment.loading import load_experiment
     from ..run import run_experiment
     from .display import print_figures, progress_bar

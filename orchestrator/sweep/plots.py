@@ -1,13 +1,10 @@
 """A study's plots, each as PDF and PNG with its numbers as CSV."""
 
-import io
 import math
 import textwrap
-import warnings
 from collections import Counter
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 import pyarrow as pa
 from matplotlib.axes import Axes
@@ -15,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...dashboards.headline import NEVER
-from ...dashboards.report.drawing import COLOURS, COLUMN_IN, DASHES, FILLS, HATCHES, HEIGHT_IN, STYLE
-from ...dashboards.report.figures import PNG_DPI, csv_of
+from ...dashboards.report.drawing import COLOURS, COLUMN_IN, DASHES, FILLS, HATCHES, HEIGHT_IN
+from ...dashboards.report.figures import csv_of
 from ...dashboards.report.series import METHODS, by_distance
+from ...dashboards.report.style import files_of, styled
 from .store import Store, StoredPoint
 from .table import Estimate, Figures, estimate
 
@@ -69,9 +67,7 @@ class StudyPlots:
 
     def render(self, plot: str) -> dict[str, bytes]:
         """The files by suffix; none if no run has samples."""
-        png, pdf = io.BytesIO(), io.BytesIO()
-        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        with styled():
             figure = Figure(figsize=(COLUMN_IN, HEIGHT_IN), layout="constrained")
             draw = {
                 "distance": self._distance,
@@ -82,10 +78,7 @@ class StudyPlots:
             rows = draw[plot](figure) if plot in draw else self._metric(figure, plot)
             if not any(row["n"] for row in rows):
                 return {}
-            figure.savefig(png, format="png", dpi=PNG_DPI)
-            figure.set_layout_engine("none")
-            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        return {"pdf": pdf.getvalue(), "png": png.getvalue(), "csv": csv_of(pa.Table.from_pylist(rows))}
+            return files_of(figure) | {"csv": csv_of(pa.Table.from_pylist(rows))}
 
     def _label(self, point: StoredPoint, without: str = "") -> str:
         values = [(key.rpartition(".")[2], point.settings[key]) for key in self._axes if key != without]

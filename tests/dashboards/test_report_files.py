@@ -9,6 +9,7 @@ import pytest
 from v2xlab.dashboards.headline import Headline, milliseconds, percent
 from v2xlab.dashboards.report import UnusableResults, series, write_report
 from v2xlab.dashboards.report.figures import plain_cell
+from v2xlab.dashboards.report.parallel import map_on_two_cores
 from v2xlab.dashboards.report.runs import Run, name_runs
 
 
@@ -148,6 +149,12 @@ def test_an_age_beyond_all_bounds_is_told_from_no_samples_and_from_an_older_run(
     age = Headline("awareness.age_ms_p95", "", milliseconds)
     summaries = [{"awareness": {"age_ms_p95": None, "pair_s": pair_s}} for pair_s in (5, 0)]
     assert [age.text(summary) for summary in (*summaries, {})] == ["never", "–", "not measured"]
+
+
+def test_work_shared_between_two_processes_keeps_its_order_and_its_errors():
+    assert map_on_two_cores(lambda number: 12 // number, range(1, 6)) == [12, 6, 4, 3, 2]
+    with pytest.raises(ZeroDivisionError):
+        map_on_two_cores(lambda number: 12 // number, [1, 0, 2])
 
 
 def test_a_new_report_replaces_the_old_one_and_nothing_else(made_up_results, tmp_path):
