@@ -1,18 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEMO := results/demo
+DEMO_SCHEMES := fcfs facilitated adaptive ideal
+DEMO_RUNS := $(addprefix demo-,$(DEMO_SCHEMES))
 PIP := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint compile
+# pip would compile every file of every library. Python compiles the few that are used, once, if it may.
+unexport PYTHONDONTWRITEBYTECODE
 
-# The two runs go side by side.
+.PHONY: demo $(DEMO_RUNS) test lint compile
+
+# Two runs go at a time.
 demo: .venv/installed
+	@$(MAKE) --no-print-directory --jobs 2 $(DEMO_RUNS)
+	@$(BIN)/v2xlab report $(addprefix $(DEMO)/,$(DEMO_SCHEMES)) --out $(DEMO)/comparison
+
+$(DEMO_RUNS): demo-%:
 	@mkdir -p $(DEMO)
-	@$(BIN)/v2xlab run flood --set duration_s=10 --set scheme.name=fcfs --out $(DEMO)/fcfs --overwrite \
-	    >$(DEMO)/fcfs.log 2>&1 & baseline=$$!; \
-	$(BIN)/v2xlab run flood --set duration_s=10 --out $(DEMO)/facilitated --overwrite; scheme=$$?; \
-	wait $$baseline; baseline=$$?; grep -v '%$$' $(DEMO)/fcfs.log; [ $$scheme$$baseline = 00 ]
-	@$(BIN)/v2xlab report $(DEMO)/fcfs $(DEMO)/facilitated --out $(DEMO)/comparison
+	@echo "Flooding the city for 10 s: $*"
+	@$(BIN)/v2xlab run flood --set duration_s=10 --set scheme.name=$* --out $(DEMO)/$* --overwrite --no-report \
+	    >$(DEMO)/$*.log 2>&1 || { cat $(DEMO)/$*.log; exit 1; }
 
 # Container tests keep real time, so they run alone, after the rest.
 # AWAIT_CONTAINERS is a command to run first, for a caller that is still building their images.
@@ -40,6 +47,8 @@ $(BIN)/python:
 	@$(PIP) setuptools mypy
 	@$(BIN)/python setup.py compile & V2XLAB_PURE=1 $(PIP) --editable .; \
 	installed=$$?; wait; exit $$installed
+	@$(BIN)/python -c 'import v2xlab.orchestrator.cli.main, v2xlab.orchestrator.cli.display, v2xlab.orchestrator.api' && \
+	$(BIN)/python -c 'import v2xlab.dashboards.report, matplotlib.backends.backend_pdf'
 	@touch $@
 
 .venv/installed-dev: .venv/installed

@@ -1,16 +1,21 @@
 """What `v2xlab run` shows in the terminal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
-from ...dashboards.headline import SURVIVORS_ONLY, end_to_end
+from ...dashboards.headline import SURVIVORS_ONLY, end_to_end, of_delivered
 from ..results import Results
+
+if TYPE_CHECKING:
+    from ...dashboards.report.runs import Run
+
+_CAUTION = f"Judge by the top block. Expiry, waiting and discovery {SURVIVORS_ONLY}."
 
 
 @contextmanager
@@ -39,10 +44,7 @@ def print_figures(results: Results) -> None:
     table = Table(show_header=False)
     table.add_column()
     table.add_column(justify="right")
-    for place, headline in enumerate(end_to_end(summary)):
-        label = f"{headline.label} (fresh_ratio)" if place == 0 else headline.label
-        table.add_row(Text(label), headline.text(summary), style="bold" if place == 0 else None)
-    table.add_section()
+    _add_end_to_end(table, summary)
     for section in _sections(summary):
         for row in section:
             table.add_row(*row)
@@ -51,7 +53,7 @@ def print_figures(results: Results) -> None:
     timing = f"{run['simulated_s']:g} s in the {run['runtime']}, which took {run['wall_s']:.1f} s"
     title = f"{summary['name']}: {scheme}, {timing}"
     console.print(Text(title, style="bold"), table)
-    console.print(Text(f"Judge by the top block. Expiry, waiting and discovery {SURVIVORS_ONLY}."))
+    console.print(Text(_CAUTION))
     warnings = [*summary["warnings"], *run["warnings"]]
     if not run["complete"]:
         warnings.append(
@@ -61,6 +63,24 @@ def print_figures(results: Results) -> None:
         Console(stderr=True).print(Text(f"warning: {warning}", style="yellow"), soft_wrap=True)
     page = results.folder / "report.html"
     console.print(Text(f"Report: {page}" if page.exists() else f"Results: {results.folder}"), soft_wrap=True)
+
+
+def print_comparison(runs: "Sequence[Run]") -> None:
+    table, summaries = Table(""), [run.results.summary for run in runs]
+    for run in runs:
+        table.add_column(Text(run.label), justify="right", overflow="fold")
+    _add_end_to_end(table, *summaries)
+    for headline in of_delivered(*summaries):
+        table.add_row(headline.label, *map(headline.text, summaries))
+    Console(highlight=False).print(table, Text(_CAUTION))
+
+
+def _add_end_to_end(table: Table, *summaries: dict[str, Any]) -> None:
+    first, *others = end_to_end(*summaries)
+    table.add_row(f"{first.label} (fresh_ratio)", *map(first.text, summaries), style="bold")
+    for headline in others:
+        table.add_row(Text(headline.label), *map(headline.text, summaries))
+    table.add_section()
 
 
 def _sections(summary: dict[str, Any]) -> Iterator[list[tuple[str, str]]]:

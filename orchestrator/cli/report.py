@@ -20,7 +20,9 @@ def report(
 ) -> None:
     """Write report.html and its figures for one run, or compare several side by side."""
     from ...dashboards.report import UnusableResults, write_report
+    from ...dashboards.report.runs import name_runs
     from ..results import open_results
+    from .display import print_comparison
 
     results = [open_results(folder) for folder in folders]
     if out is None:
@@ -34,4 +36,6 @@ def report(
         raise InputError(f"{problem} Choose another folder with --out.") from None
     except OSError as error:
         raise RunError(f"The report could not be written: {error}") from None
+    if len(results) > 1:
+        print_comparison(name_runs(results))
     typer.echo(f"Report: {page}")
