@@ -47,5 +47,6 @@ class Job:
         if self.watchers:
             state = snapshot(self.collector, self.now_s)
             state |= {"runtime": self.runtime, "finished": finished, "health": dict(self.health)}
+            state["ground"] = self.plan.ground.for_the_live_map()
             for watcher in self.watchers:
                 watcher.update(state)

@@ -23,7 +23,7 @@ FORMAT = 1
 SUMMARY = "summary.json"
 TABLES = (
     *("stations", "beacons", "receivers", "timeline", "waiting", "discovery"),
-    *("events", "affected", "accusations", "insiders", "distance"),
+    *("events", "affected", "accusations", "insiders", "distance", "ground"),
 )
 _FOLDERS = ("evidence", "figures")
 _OURS = (

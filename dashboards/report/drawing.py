@@ -17,6 +17,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFo
 from matplotlib.transforms import Bbox
 
 from . import series
+from .ground import draw_ground
 from .runs import Run
 
 COLUMN_IN = 3.5
@@ -199,7 +200,7 @@ def loss_maps(traces: Sequence[Trace]) -> Figure:
     highest = max(trace.columns["expired_ratio"].max() for trace in traces)
     colours = ScalarMappable(Normalize(0, max(highest, 0.01)), "YlGnBu")
     corners = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
-    entries = []
+    entries: dict[str, Artist] = {}
     for number, trace in enumerate(traces):
         row, column = divmod(number, across)
         corner_in = (
@@ -218,16 +219,22 @@ def loss_maps(traces: Sequence[Trace]) -> Figure:
         near = np.hypot(*(places - places.clip(low, high)).T) <= trace.run.setting("radio.range_m")
         if near.any():
             (marker,) = axes.plot(*places.T, "^", color=COLOURS[1], markeredgecolor="white", mew=0.5, ms=6)
-            entries = [(marker, "flooder")]
+            entries["flooder"] = marker
         shown = np.vstack([centres, places[near]])
         middle, half_m = (shown.min(axis=0) + shown.max(axis=0)) / 2, np.ptp(shown, axis=0).max() / 2 + cell_m
         axes.set(xlim=(middle[0] - half_m, middle[0] + half_m), ylim=(middle[1] - half_m, middle[1] + half_m))
+        entries |= draw_ground(axes, trace.run)
         axes.locator_params(nbins=4)
+        axes.ticklabel_format(style="plain")
+        # Turned, so that seven digits of UTM fit the margin.
+        axes.tick_params(axis="y", labelrotation=90)
+        for label in axes.get_yticklabels():
+            label.set_verticalalignment("center")
         axes.set_title("" if trace.alone else trace.label(30))
     percent = PercentFormatter(1, symbol="")
     bar_in = (0.08, down * row_in - _BOTTOM_IN - title_in)
     bar = _add_axes(figure, (width_in - _COLOUR_BAR_IN, _BOTTOM_IN), bar_in, "", "")
     figure.colorbar(colours, cax=bar, label="Honest beacons expired (%)", format=percent)
     bar.yaxis.set_label_coords((_COLOUR_BAR_IN - _LABEL_IN) / bar_in[0], 0.5)
-    _legend(figure, entries)
+    _legend(figure, [(artist, label) for label, artist in entries.items()])
     return figure

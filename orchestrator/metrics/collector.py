@@ -148,6 +148,7 @@ class Collector:
             "waiting": self.beacons.waiting_table(),
             "discovery": self.discovery.table(),
             "events": self.events.table(),
+            "ground": self.plan.ground.table(),
             **self.misbehavior.tables(),
         }
         for name, table in tables.items():

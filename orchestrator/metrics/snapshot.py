@@ -31,7 +31,7 @@ def snapshot(collector: Collector, now_s: float) -> dict[str, Any]:
         "centre_m": [plan.result_region.x_m, plan.result_region.y_m],
         "beacon_region_m": experiment.mobility.beacon_region_m,
         "result_region_m": experiment.mobility.result_region_m,
-        "range_m": experiment.radio.range_m,
+        "range_m": None if experiment.radio.model == "sinr" else experiment.radio.range_m,
         "figures": figures,
         "awareness": collector.awareness.totals(),
         "aware_s": min(collector.awareness.seconds, now_s),

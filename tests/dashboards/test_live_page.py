@@ -70,7 +70,9 @@ def test_a_click_shows_queues_and_neighbours_and_names_stay_text(live, page, mad
     assert page.problems == []
 
 
-def test_a_vehicle_darkens_as_it_loses_beacons_and_an_insider_fills_when_caught(live, page, made_up_snapshot):
+def test_a_vehicle_darkens_as_neighbours_go_stale_and_an_insider_fills_when_caught(
+    live, page, made_up_snapshot
+):
     def colour_at_the_centre(now_s, **station):
         snapshot = made_up_snapshot(now_s, vehicles=["alice"])
         snapshot["stations"][0] |= station
@@ -86,8 +88,8 @@ def test_a_vehicle_darkens_as_it_loses_beacons_and_an_insider_fills_when_caught(
 
     page.goto(live.url)
     expect(page.locator("#status")).to_have_text("Waiting for the run to start")
-    none, half, every = (sum(colour_at_the_centre(1 + lost, lost_ratio=lost)) for lost in (0, 0.5, 1))
-    assert none > half > every
+    every, half, none = (sum(colour_at_the_centre(2 - fresh, fresh_ratio=fresh)) for fresh in (1, 0.5, 0))
+    assert every > half > none
     assert colour_at_the_centre(3, role="validator") == [255] * 4
     assert colour_at_the_centre(4, role="validator", caught=True) != [255] * 4
 

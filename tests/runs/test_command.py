@@ -125,7 +125,7 @@ def test_results_stored_in_format_1_still_open_whole(lab):
         archive.extractall(lab.folder / "old")
     results = v2xlab.open_results(lab.folder / "old")
     beacons = results.summary["beacons"]
-    assert results.tables == [name for name in TABLES if name != "distance"]
+    assert results.tables == [name for name in TABLES if name not in ("distance", "ground")]
     assert len(results.table("beacons")) == beacons["received"] + beacons["in_flight"] > 0
     assert results.settings["scheme"]["name"] == "facilitated"
     assert v2xlab.load_experiment(results.folder / "experiment.yaml").seed == 1

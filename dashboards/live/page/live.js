@@ -94,6 +94,7 @@ function show() {
   fill("marks", [...state.marks].sort((a, b) => b.time_s - a.time_s), ({ time_s, text }) =>
     element("li", element("time", `${time_s.toFixed(1)} s`), text),
   );
+  byId("range").hidden = state.range_m === null;
   map.show(state);
   showStation();
   drawCharts();
@@ -116,6 +117,7 @@ function connect() {
     watchdog = setTimeout(retry, SILENCE_MS);
   };
   heard();
+  map.follow(feed, byId("legend"));
   feed.addEventListener("error", retry);
   feed.addEventListener("alive", heard);
   feed.addEventListener("open", () => state || setStatus("Waiting for the run to start"));

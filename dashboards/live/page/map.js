@@ -1,5 +1,6 @@
 // The map: stations glide from one snapshot to the next, and can be picked with a click.
 import { line, roundUp, surface } from "./chart.js";
+import { drawGroundSymbol, Ground } from "./ground.js";
 
 const ATTACK = "#d55e00";
 const INK = "#1c2530";
@@ -7,8 +8,9 @@ const INK = "#1c2530";
 const RAMP = [[255, 247, 188], [127, 205, 187], [29, 145, 192], [37, 52, 148], [8, 20, 60]];
 const PICK_PX = 14;
 
-function lossColour(ratio) {
-  const at = Math.min(Math.max(ratio, 0), 1) * (RAMP.length - 1);
+// By freshness, the headline figure. Expiry would paint a vehicle that hears nothing as doing well.
+function colourOf(freshRatio) {
+  const at = Math.min(Math.max(1 - freshRatio, 0), 1) * (RAMP.length - 1);
   const low = Math.min(Math.floor(at), RAMP.length - 2);
   return `rgb(${RAMP[low].map((part, i) => Math.round(part + (RAMP[low + 1][i] - part) * (at - low)))})`;
 }
@@ -17,7 +19,7 @@ function symbolOf(station) {
   if (station.role === "flooder") return "flooder";
   if (station.revoked) return "revoked";
   if (station.role !== "honest") return station.caught ? "caught" : "insider";
-  return station.lost_ratio === null ? "silent" : "honest";
+  return station.fresh_ratio == null ? "silent" : "honest";
 }
 
 function circle(pen, x, y, radius) {
@@ -25,7 +27,7 @@ function circle(pen, x, y, radius) {
   pen.arc(x, y, radius, 0, 2 * Math.PI);
 }
 
-function drawSymbol(pen, symbol, x, y, lostRatio) {
+function drawSymbol(pen, symbol, x, y, freshRatio) {
   const polygon = (...corners) => {
     pen.beginPath();
     for (const [dx, dy] of corners) pen.lineTo(x + dx, y + dy);
@@ -33,6 +35,7 @@ function drawSymbol(pen, symbol, x, y, lostRatio) {
   };
   pen.lineWidth = 1;
   pen.strokeStyle = INK;
+  if (symbol === "street" || symbol === "building") return drawGroundSymbol(pen, symbol, x, y);
   if (symbol === "revoked") {
     pen.lineWidth = 2.5;
     line(pen, INK, [x - 5, y - 5], [x + 5, y + 5]);
@@ -47,10 +50,10 @@ function drawSymbol(pen, symbol, x, y, lostRatio) {
     [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [symbol === "caught" ? "#a8327d" : "#fff", "#a8327d", 2];
   } else if (symbol === "silent") {
     circle(pen, x, y, 3);
-    pen.fillStyle = pen.strokeStyle = "#a9b2bc";
+    pen.fillStyle = pen.strokeStyle = "#8893a0";
   } else {
     circle(pen, x, y, 5);
-    pen.fillStyle = lossColour(lostRatio);
+    pen.fillStyle = colourOf(freshRatio);
   }
   pen.fill();
   pen.stroke();
@@ -63,7 +66,7 @@ export function drawLegend(legend) {
   }
   const { pen, width, height } = surface(legend.querySelector("#ramp"));
   for (let x = 0; x < width; x++) {
-    pen.fillStyle = lossColour(x / (width - 1));
+    pen.fillStyle = colourOf(x / (width - 1));
     pen.fillRect(x, 0, 2, height);
   }
 }
@@ -72,6 +75,7 @@ export class CityMap {
   selected = null;
   #canvas;
   #state = null;
+  #ground = null;
   #dots = new Map();
   #shownAt = 0;
   #glideMs = 1;
@@ -108,6 +112,19 @@ export class CityMap {
     this.#glideMs = Math.min(Math.max(now - this.#shownAt, 1), 1000);
     [this.#state, this.#shownAt] = [state, now];
     this.redraw();
+  }
+
+  // The feed brings the streets and buildings once for each connection.
+  follow(feed, legend) {
+    feed.addEventListener("ground", ({ data }) => {
+      const ground = JSON.parse(data);
+      this.#ground = ground.streets.length || ground.buildings.length ? new Ground(ground) : null;
+      for (const symbol of ["street", "building"]) {
+        legend.querySelector(`[data-symbol=${symbol}]`).parentElement.hidden = !ground[`${symbol}s`].length;
+      }
+      drawLegend(legend);
+      this.redraw();
+    });
   }
 
   station(key) {
@@ -152,10 +169,13 @@ export class CityMap {
       ];
     }
 
+    this.#ground?.draw(pen, state.centre_m, middle, scale);
+
     pen.lineWidth = 1;
     [pen.fillStyle, pen.strokeStyle] = ["#d55e0007", "#d55e0030"];
     for (const { station, px } of this.#dots.values()) {
-      if (station.role !== "flooder") continue;
+      // Under the signal-level radio, no circle says how far a flooder is heard.
+      if (station.role !== "flooder" || state.range_m === null) continue;
       circle(pen, ...px, state.range_m * scale);
       pen.fill();
       pen.stroke();
@@ -179,7 +199,7 @@ export class CityMap {
       if (neighbour) line(pen, "#1c253055", picked.px, neighbour.px);
     }
     for (const { station, px } of this.#dots.values()) {
-      drawSymbol(pen, symbolOf(station), ...px, station.lost_ratio);
+      drawSymbol(pen, symbolOf(station), ...px, station.fresh_ratio);
     }
     pen.lineWidth = 2;
     pen.strokeStyle = pen.fillStyle = INK;
