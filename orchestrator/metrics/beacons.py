@@ -16,7 +16,7 @@ from ...node.station import Truth
 from ...protocol.drops import Drop
 from ..plan import Plan
 from ..topology import TICK_S, Ragged, tick_of, ticks_in
-from .records import OUTCOME_NAMES, OUTCOMES, Records, ratio, ratios
+from .records import OUTCOME_NAMES, OUTCOMES, Records, longest_lifetime_s, ratio, ratios
 
 WAIT_BIN_NS = 10_000
 TICKS_A_SECOND = round(1 / TICK_S)
@@ -52,7 +52,7 @@ class Beacons:
         self.by_truth = np.zeros((seconds, len(Truth)), np.int64)
         self.by_outcome = np.zeros((seconds, OUTCOMES), np.int64)
         self.drops = np.zeros(OUTCOMES, np.int64)
-        self.waits = np.zeros(round(plan.experiment.obu.beacon_lifetime_s * 1e9 / WAIT_BIN_NS) + 2, np.int64)
+        self.waits = np.zeros(round(longest_lifetime_s(plan) * 1e9 / WAIT_BIN_NS) + 2, np.int64)
         self.bogus_accepted = self.replayed_accepted = 0
 
     def add(self, records: Records, ticks: NDArray[np.int64], measured: NDArray[np.bool_]) -> None:
@@ -174,7 +174,8 @@ class Beacons:
 
     def _loaded(self, measured_s: NDArray[np.float64]) -> NDArray[np.bool_]:
         """The cells in which beacons, bogus ones too, arrived faster than 1/τ."""
-        return self._arrivals * self._plan.experiment.obu.tau_ms / 1000 > measured_s + 1e-9
+        tau_ms = np.repeat([spec.obu.tau_ms for spec in self._plan.stations], self.cells.lengths)
+        return self._arrivals * tau_ms / 1000 > measured_s + 1e-9
 
     def _outcome(self, cells: slice | NDArray[np.bool_]) -> dict[str, Any]:
         received, expired = int(self._received[cells].sum()), int(self._expired[cells].sum())

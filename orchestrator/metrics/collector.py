@@ -127,21 +127,8 @@ class Collector:
         timeline |= {
             f"busy_{name}": ratios(self.busy_s[:seconds, n], sampled_s) for n, name in enumerate(BUSY)
         }
-        text, number = pa.string(), pa.float64()
-        stations = [
-            (
-                spec.name,
-                spec.role,
-                spec.track.start_s,
-                spec.track.end_s,
-                *spec.track.fix(spec.track.start_s)[:2],
-            )
-            for spec in self.plan.stations
-        ]
         tables = {
-            "stations": table_of(
-                stations, station=text, role=text, start_s=number, end_s=number, x_m=number, y_m=number
-            ),
+            "stations": _stations_table(self.plan),
             "receivers": pa.table(receivers),
             "distance": self.awareness.distance_table(),
             "timeline": pa.table(timeline),
@@ -182,3 +169,21 @@ class Collector:
             self.radio.add_channel(batch.station, before["channel"], batch.status["channel"])
             self._queued[second] += span_s * sum(batch.status["queues"].values())
             self.busy_s[second] += [batch.status["busy_s"][name] - before["busy_s"][name] for name in BUSY]
+
+
+def _stations_table(plan: Plan) -> pa.Table:
+    text, number = pa.string(), pa.float64()
+    rows = [
+        (
+            s.name,
+            s.role,
+            s.track.start_s,
+            s.track.end_s,
+            *s.track.fix(s.track.start_s)[:2],
+            s.group,
+            s.roadside,
+        )
+        for s in plan.stations
+    ]
+    places = dict.fromkeys(("start_s", "end_s", "x_m", "y_m"), number)
+    return table_of(rows, station=text, role=text, **places, group=text, roadside=pa.bool_())

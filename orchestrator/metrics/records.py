@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...node.observations import PENDING, Method
 from ...node.station import TRUTH_BITS, Truth
 from ...protocol.drops import Drop
+from ..plan import Plan
 
 BEACON = np.dtype(
     [
@@ -57,6 +58,11 @@ class Records:
     @cached_property
     def bogus(self) -> NDArray[np.bool_]:
         return (self.truth == Truth.FLOOD) | (self.truth == Truth.INSIDER_BOGUS)
+
+
+def longest_lifetime_s(plan: Plan) -> float:
+    """A group can keep its beacons for longer than the other stations do."""
+    return max(spec.obu.beacon_lifetime_s for spec in plan.stations)
 
 
 def ratio(part: float, whole: float) -> float | None:

@@ -55,8 +55,7 @@ def snapshot(collector: Collector, now_s: float) -> dict[str, Any]:
 
 def _counted_until_s(collector: Collector, now_s: float) -> float:
     """A beacon is logged when its lifetime ends, so rates must be taken over the time before that."""
-    plan = collector.plan
-    return now_s if now_s >= plan.duration_s else max(now_s - plan.experiment.obu.beacon_lifetime_s, 0)
+    return now_s if now_s >= collector.plan.duration_s else max(now_s - collector.awareness.lifetime_s, 0)
 
 
 def _stations(collector: Collector, now_s: float) -> dict[int, dict[str, Any]]:

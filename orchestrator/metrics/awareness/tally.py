@@ -14,7 +14,7 @@ from ....node.station import Truth
 from ....protocol.drops import Drop
 from ...plan import Plan
 from ...topology import Ragged
-from ..records import Records, ratio, ratios
+from ..records import Records, longest_lifetime_s, ratio, ratios
 from .ages import Ages
 from .knowledge import NEVER, Knowledge
 from .pairs import SECOND_US, TICK_US, Ints, Pairs, find, keys_of, microseconds
@@ -81,7 +81,7 @@ class Awareness:
         self.warm_up_s = metrics.warm_up_for(plan.duration_s)
         self.seconds = 0
         """How many have been worked off."""
-        lifetime_s = plan.experiment.obu.beacon_lifetime_s
+        self.lifetime_s = lifetime_s = longest_lifetime_s(plan)
         self.lag_s = lifetime_s + max(lifetime_s, DISCOVERY_US / SECOND_US)
         """How long after a second all that bears on it is logged: a beacon may arrive a lifetime late."""
 
