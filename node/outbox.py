@@ -32,10 +32,10 @@ class _Ongoing:
 class Outbox:
     """Each beacon announces at most one DENM and one piece of evidence; further ones wait their turn."""
 
-    def __init__(self, patience_s: float) -> None:
-        """A message that has waited for longer than `patience_s` is not announced any more."""
-        self._patience_s = patience_s
-        self._waiting: dict[Kind, deque[tuple[Maker, EventPlan, float]]] = {
+    def __init__(self, newest_first: bool) -> None:
+        """Where beacons may be a second apart, a message that waited its turn would expire unsent."""
+        self._newest_first = newest_first
+        self._waiting: dict[Kind, deque[tuple[Maker, EventPlan]]] = {
             kind: deque(maxlen=MAX_WAITING) for kind in (Kind.DENM, Kind.EVIDENCE)
         }
         self._ongoing: list[_Ongoing] = []
@@ -62,7 +62,7 @@ class Outbox:
                 heapq.heappush(self._due, (now_s + copy * REPEAT_SPACING_S, frame.data, frame))
             make = lambda _: frame  # noqa: E731
         if plan.announcements:
-            self._waiting[kind].append((make, plan, now_s))
+            self._waiting[kind].append((make, plan))
 
     def on_beacon(self, now_s: float) -> list[bytes]:
         """Return the facilitators for the beacon sent now, which discloses the last beacon's key."""
@@ -80,10 +80,8 @@ class Outbox:
             or (event.frame.kind is Kind.EVIDENCE and event.sent_by_s > now_s)
         ]
         for kind, waiting in self._waiting.items():
-            while waiting and waiting[0][2] + self._patience_s < now_s:
-                waiting.popleft()
             if waiting and all(event.frame.kind is not kind for event in self._ongoing):
-                make, plan, _ = waiting.popleft()
+                make, plan = waiting.pop() if self._newest_first else waiting.popleft()
                 self._ongoing.append(_Ongoing(make(now_s), plan))
         announcing = [event for event in self._ongoing if event.announced < event.plan.announcements]
         for event in announcing:

@@ -40,7 +40,7 @@ class Vehicle:
         self._beaconing = Beaconing(spec, self._gate)
         self._event_timing = spec.stream("events")
         self._wallet = Wallet(spec, secrets)
-        self._outbox = Outbox(spec.events.lifetime_s if self._gate else math.inf)
+        self._outbox = Outbox(newest_first=self._gate is not None)
         self._identity: Identity | None = None
         self._changed_slot = 0
         """When the pseudonym last changed."""

@@ -4,32 +4,15 @@ import random
 from itertools import pairwise
 
 import pytest
+from support.driving import beacons_of, drive
 from support.receiver import spec_of
-from support.street import good, mine, parsed
+from support.street import good, mine
 
-from v2xlab.attacker.build import build_station
 from v2xlab.node.settings import StationSpec
-from v2xlab.node.station import FetchPseudonym, Truth
+from v2xlab.node.station import Truth
 from v2xlab.protocol.frames import Kind
 from v2xlab.protocol.keychain import earlier_key, mac_of
 from v2xlab.vpki.local import LocalVpki
-
-
-def drive(spec, until_s, vpki=None, hears=(), periods=range(99)):
-    """Each transmission as (time, frame, transmission)."""
-    secrets = random.Random(spec.name).randbytes
-    vpki = vpki or LocalVpki(spec.vpki.pseudonym_lifetime_s, secrets)
-    station, member = build_station(spec, vpki.trust, secrets), vpki.enrol(spec.name, secrets)
-    sent, now_s, hears = [], 0.0, list(hears)
-    while True:
-        for errand in getattr(station, "take_errands", list)():
-            if isinstance(errand, FetchPseudonym) and errand.period in periods:
-                station.install(now_s, member.pseudonym(errand.period, now_s))
-        if (now_s := station.wake_s) >= until_s:
-            return sent
-        due = [(frame.generated_s, frame, 0) for frame in hears if frame.generated_s <= now_s]
-        hears = hears[len(due) :]
-        sent += [(now_s, parsed(each.data), each) for each in station.step(now_s, due)]
 
 
 def test_each_beacon_discloses_the_last_key_and_names_the_k_before_it():
@@ -56,6 +39,22 @@ def test_nothing_links_one_pseudonym_to_the_next():
     assert earlier_key(first.key) != last.key
     assert first.self_verifiers == ()
     assert not {frame.digest for _, frame, _ in old} & {d for _, f, _ in new for d in f.event_facilitators}
+
+
+def test_no_verdict_goes_out_under_two_pseudonyms():
+    vpki = LocalVpki(1, random.Random(0).randbytes)
+    short = {"vpki": {"pseudonym_lifetime_s": 1}}
+    heard = beacons_of(drive(spec_of("neighbour", **short), 2.0, vpki))
+    sent = beacons_of(drive(spec_of(**short), 2.0, vpki, heard))
+    old, new = ({v for f in sent if f.slot // 10 == period for v in f.coop_verifiers} for period in (0, 1))
+    assert len(old) > 5 < len(new)
+    assert min(verifier.slot for verifier in new) == 10
+
+
+def test_the_slots_that_a_slow_sender_uses_change_with_its_pseudonym():
+    sent = beacons_of(drive(spec_of(obu={"beacon_hz": 1}, vpki={"pseudonym_lifetime_s": 2}), 12.0))
+    assert len(sent) == 12
+    assert len({frame.slot % 10 for frame in sent}) > 2
 
 
 def test_the_timing_of_beacons_jumps_at_the_change_of_pseudonym():
