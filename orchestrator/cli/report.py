@@ -1,7 +1,8 @@
 """`v2xlab report`: the report of one run, or a comparison of several."""
 
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,6 +26,8 @@ def report(
     from .display import print_comparison
 
     results = [open_results(folder) for folder in folders]
+    for each in results if len(results) > 1 else ():
+        _add_later_defaults(each.settings)
     if out is None:
         out = folders[0] if len(folders) == 1 else folders[0].resolve().parent / "comparison"
     try:
@@ -39,3 +42,16 @@ def report(
     if len(results) > 1:
         print_comparison(name_runs(results))
     typer.echo(f"Report: {page}")
+
+
+def _add_later_defaults(settings: Any) -> None:
+    """A key that an earlier version lacked had its default there, so it makes no difference between runs."""
+    from ..experiment.model import Experiment
+
+    def fill(stored: Any, defaults: Any) -> None:
+        if isinstance(stored, dict) and isinstance(defaults, dict):
+            for key, default in defaults.items():
+                fill(stored.setdefault(key, default), default)
+
+    with suppress(ValueError):  # The report names what is wrong with settings that were edited.
+        fill(settings, Experiment.model_validate(settings).model_dump(mode="json"))

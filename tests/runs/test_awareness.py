@@ -114,6 +114,24 @@ def test_an_event_that_the_radio_loses_is_a_miss_for_reach_though_not_for_accept
     assert far["reached_ratio"] == pytest.approx(2 / 3, abs=0.12)
 
 
+def test_a_group_is_judged_by_what_its_members_know_and_a_roadside_unit_only_in_its_group(lab):
+    groups = {
+        "stalled": {
+            "share": 0.5,
+            "scheme": {"name": "fcfs"},
+            "obu": {"tau_ms": 600, "beacon_lifetime_s": 0.5},
+        },
+        "mast": {"positions": [[1000, 1010]], "obu": {"beacon_lifetime_s": 1.5}},
+    }
+    results = lab.run(lab.row(8), 4, radio=DISC, scheme=IDEAL, groups=groups)
+    found, by_group = results.summary["awareness"], results.summary["groups"]
+    stalled = results.table("stations")["group"].to_pylist().count("stalled")
+    assert 0 < stalled < 8 and (found["pair_s"], found["sent"]) == (8 * 7 * 2, 8 * 7 * 5)
+    assert found["fresh_ratio"] == pytest.approx(1 - stalled / 8)
+    assert (by_group["stalled"]["fresh_ratio"], by_group["stalled"]["pair_s"]) == (0, stalled * 7 * 2)
+    assert (by_group["mast"]["fresh_ratio"], by_group["mast"]["pair_s"]) == (1, 8 * 2)
+
+
 def test_the_busy_ratio_is_the_airtime_of_the_frames_heard(lab):
     summary = lab.run(lab.row(3), 4, scheme=IDEAL).summary
     airtime_s = 40e-6 + (summary["radio"]["beacon_bytes_mean"] + 40) * 8 / 6e6

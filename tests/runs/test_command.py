@@ -139,6 +139,7 @@ def test_results_stored_in_format_1_still_open_whole(lab):
     assert lab.command("report", results.folder, today.folder, "--out", "both").returncode == 0
     page = (lab.folder / "both/report.html").read_text(encoding="utf-8")
     assert re.findall(r'data-figure="awareness.fresh_ratio">([^<]*)', page) == ["not measured", "100.0 %"]
+    assert "<tr><th>metrics.fresh_s</th><td>0.3</td><td>0.3</td></tr>" in page
     assert "did not measure awareness" in page and "Not measured in:" in page
 
 
