@@ -17,9 +17,9 @@ BURST_FRAMES: Final = 20
 BURST_S: Final = 1.0
 BURST_PERIOD_S: Final = 10.0
 
-# Annex A, table A.1: from which busy ratio each state begins, and its gap.
-STATE_FROM: Final = (0.0, 0.3, 0.4, 0.5, 0.6)
-STATE_GAP_S: Final = (0.1, 0.2, 0.4, 0.5, 1.0)
+# Annex A, table A.1: from which busy ratio each state begins, and its gap. As tuples, mypyc loses them.
+STATE_FROM: Final = [0.0, 0.3, 0.4, 0.5, 0.6]
+STATE_GAP_S: Final = [0.1, 0.2, 0.4, 0.5, 1.0]
 
 # Clause 5.4, table 3, and annex B.
 ALPHA: Final = 0.016
