@@ -116,7 +116,11 @@ _is_denm_without_validity: Final = re.compile(_denm(DENM_WITHOUT_VALIDITY), re.D
 _is_beacon_tail: Final = re.compile(_BEACON_TAIL, re.DOTALL).match
 _is_event_tail: Final = re.compile(_EVENT_TAIL, re.DOTALL).match
 _generation_time: Final = struct.Struct(">3xQ").unpack_from
-_validity: Final = VALIDITY.unpack_from
+_TIMES: Final = [
+    struct.Struct(f">3xQ{more + _CERTIFICATE_AT + VALIDITY_AT}x{VALIDITY.format[1:]}").unpack_from
+    for more in range(_REQUESTS_AT + MAX_REQUESTS * REQUEST_BYTES + 1)
+]
+"""The generation time and the certificate's validity in one call, by what more headerInfo holds."""
 _BEACON: Final = Kind.BEACON
 _DENM: Final = Kind.DENM
 _EVIDENCE: Final = Kind.EVIDENCE
@@ -385,12 +389,14 @@ def parse(data: bytes, epoch_s: int = EPOCH_S, bare: bool = False) -> Frame | Dr
         frame.pcid = data[signer_at + 1 : end]
         frame.certificate_hash = b""
         frame.valid_from_s = frame.valid_until_s = 0
+        time_us: int = _generation_time(data, payload_end)[0]
     else:
         certificate_at = signer_at + _CERTIFICATE_AT
         end = certificate_at + certificate_size(data, certificate_at)
         frame.certificate_hash = certificate_hash = sha256(data[certificate_at:end]).digest()
         frame.pcid = certificate_hash[-PCID_BYTES:]
-        start_s, lifetime_s = _validity(data, certificate_at + VALIDITY_AT)
+        times: tuple[int, int, int] = _TIMES[signer_at - payload_end - _BEACON_INFO_BYTES](data, payload_end)
+        time_us, start_s, lifetime_s = times
         frame.valid_from_s = start_s = start_s - epoch_s
         frame.valid_until_s = start_s + lifetime_s
     end += _SIGNATURE_FIELD_BYTES
@@ -399,7 +405,7 @@ def parse(data: bytes, epoch_s: int = EPOCH_S, bare: bool = False) -> Frame | Dr
     if mac_bytes:
         frame.mac = data[end:]
 
-    generated_us = _generation_time(data, payload_end)[0] - epoch_s * 1_000_000
+    generated_us = time_us - epoch_s * 1_000_000
     frame.data = data
     frame.kind = kind
     frame.generated_s = generated_us / 1e6

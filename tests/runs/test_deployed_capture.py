@@ -15,13 +15,12 @@ START_UNIX_S, START_ITS_S = 1_574_132_400, 501_217_205  # 2019-11-19 03:00:00 UT
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """Made small, and with a change of pseudonyms, a roadside unit and standard vehicles."""
+    """Made small, and with a change of pseudonyms, a roadside unit, standard vehicles and requests."""
     changes = {
         "duration_s": 6,
         "start_time": "2019-11-19T03:00:00Z",
         "mobility.penetration": 0.15,
-        "flooders.beacon_hz": 2,
-        "radio.loss": 0.3,
+        "flooders": {"strategy": "unknown_signer", "beacon_hz": 0.3, "denm_hz": 1},
         "events.mean_interval_s": 10,
         "vpki.pseudonym_lifetime_s": 5,
         "groups": {"legacy": {"share": 0.3, "scheme": {"name": "fcfs"}}, "mast": {"positions": [[842, 876]]}},
@@ -40,13 +39,13 @@ def test_the_chain_and_every_honest_frame_verify_from_the_folder_alone(folder):
         info, (signer, digest) = value["tbsData"]["headerInfo"], value["signer"]
         if signer == "certificate":
             carried = Certificate.carried_by(value)
-            if (digest := carried.digest) not in pseudonyms:
-                if not pca.issued(carried):
-                    forged_sizes.append(len(packet))
-                    continue
+            if (digest := carried.digest) not in pseudonyms and pca.issued(carried):
                 assert_conforms("pseudonym", carried, pca, root)
                 assert len(carried.data) == 148
                 pseudonyms[digest] = carried
+        if digest not in pseudonyms:
+            forged_sizes.append(len(packet))
+            continue
         certificate, generated_s = pseudonyms[digest], info["generationTime"] / 1e6
         assert certificate.signed_frame(value)
         assert certificate.start_s <= generated_s < certificate.end_s
