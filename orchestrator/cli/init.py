@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from .trace import TRACE_HELP, Coordinates, CoordinatesOption, survey_with_progress
+from .trace import TRACE_HELP, Coordinates, CoordinatesOption, SetOption, mobility_of, survey_with_progress
 
 
 def init(
@@ -17,6 +17,7 @@ def init(
         "experiment.yaml"
     ),
     coordinates: CoordinatesOption = Coordinates.auto,
+    overrides: SetOption = None,
 ) -> None:
     """Start an experiment file from a trace, with every key explained."""
     from ..experiment.starter import starter_text
@@ -24,14 +25,18 @@ def init(
 
     if os.path.lexists(out):
         raise InputError(f"{out}: exists already; choose another name with --out")
-    found = survey_with_progress(trace, coordinates)
-    values: dict[str, Any] = {"mobility.trace": _path_from(out.resolve().parent, trace.resolve())}
-    if coordinates != Coordinates.auto:
-        values["mobility.coordinates"] = coordinates.value
+    mobility = mobility_of(trace, coordinates, overrides)
+    found = survey_with_progress(mobility)
+    values: dict[str, Any] = {
+        f"mobility.{name}": _path_from(out.resolve().parent, value.resolve())
+        if isinstance(value, Path)
+        else value
+        for name, value in mobility.model_dump(exclude_unset=True).items()
+    }
     if is_configuration(trace):
         remark = "SUMO's streets start empty. Set mobility.start_s to a time at which they have filled."
     else:
-        values["mobility.centre"] = list(found.densest_point)
+        values["mobility.centre"] = list(mobility.centre or found.densest_point)
         remark = f"{found.extent()}."
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

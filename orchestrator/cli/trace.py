@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..errors import InputError
+
 if TYPE_CHECKING:
+    from ..experiment.mobility import Mobility
     from ..mobility.survey import Survey
 
 SUMO_SURVEY_S = 600
@@ -23,18 +26,25 @@ class Coordinates(StrEnum):
 
 
 CoordinatesOption = Annotated[Coordinates, typer.Option(help="What the trace's x and y are.")]
-TRACE_HELP = "SUMO floating-car data (XML, CSV or Parquet, also gzipped), or a .sumocfg to run."
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A key of `mobility`, such as mobility.time_unit_s=0.04."
+    ),
+]
+TRACE_HELP = "SUMO floating-car data, a table or ns-2 mobility (also compressed), or a .sumocfg to run."
 
 
 def trace(
     file: Annotated[Path, typer.Argument(help=TRACE_HELP)],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     coordinates: CoordinatesOption = Coordinates.auto,
+    overrides: SetOption = None,
 ) -> None:
     """Show what a trace holds: its vehicles, times, extent and densest point."""
     from ..mobility.survey import point_text
 
-    found = survey_with_progress(file, coordinates)
+    found = survey_with_progress(mobility_of(file, coordinates, overrides))
     if as_json:
         typer.echo(json.dumps(asdict(found), indent=2))
         return
@@ -52,12 +62,26 @@ def trace(
     typer.echo("\n".join(f"{label:<15}{text}" for label, text in rows.items() if text))
 
 
-def survey_with_progress(file: Path, coordinates: Coordinates) -> "Survey":
+def mobility_of(file: Path, coordinates: Coordinates, overrides: list[str] | None) -> "Mobility":
+    from ..experiment.loading import with_overrides
+    from ..experiment.mobility import Mobility
+    from ..experiment.model import Experiment
+
+    chosen = {} if coordinates == Coordinates.auto else {"coordinates": coordinates.value}
+    mobility = Mobility.model_validate({"trace": file} | chosen)
+    for text in overrides or ():
+        if not text.strip().startswith("mobility."):
+            raise InputError(
+                f"--set {text}: only the keys of mobility apply here, as in mobility.speed_unit=km/h"
+            )
+    return with_overrides(Experiment(mobility=mobility), overrides).mobility if overrides else mobility
+
+
+def survey_with_progress(mobility: "Mobility") -> "Survey":
     """Warnings and the progress bar go to standard error."""
     from rich.console import Console
     from rich.progress import Progress
 
-    from ..experiment.mobility import Mobility
     from ..mobility.survey import survey
     from ..mobility.trace import open_trace
 
@@ -68,7 +92,6 @@ def survey_with_progress(file: Path, coordinates: Coordinates) -> "Survey":
         def show(share: float) -> None:
             bar.update(task, completed=share)
 
-        mobility = Mobility(trace=file, coordinates=coordinates.value)
         found = survey(open_trace(mobility, SUMO_SURVEY_S, show), show)
     for warning in found.warnings:
         typer.echo(f"warning: {warning}", err=True)

@@ -11,10 +11,13 @@ from .section import Section
 
 Coordinates = Literal["auto", "metres", "lonlat", "utm"]
 
+SPEED_UNITS_MPS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
+_COLUMNS = ("time", "id", "x", "y", "speed", "angle", "type", "lane", "edge", "tag")
+
 
 class Mobility(Section):
     trace: Path
-    """SUMO's floating-car data in any form, or a `.sumocfg` to run. Relative to the experiment file."""
+    """SUMO's floating-car data, a table, ns-2 mobility or a `.sumocfg`. Relative to the experiment file."""
     net: Path | None = None
     """The trace's SUMO network, for streets on maps and the place on the globe. A `.sumocfg` has its own."""
     penetration: float = Field(default=0.5, gt=0, le=1)
@@ -33,6 +36,31 @@ class Mobility(Section):
     """What the trace's x and y are: `metres`, `lonlat` or `utm`. `auto` tells from the positions."""
     utm_zone: str | None = None
     """The zone and hemisphere of a trace in UTM, such as `32N` or `56S`, for true positions in the CAMs."""
+    time_unit_s: float | None = Field(default=None, ge=1e-9, le=86_400)
+    """One unit of the trace's time: 0.001 for milliseconds, 0.04 for 25 Hz frames. By default, inferred."""
+    length_unit_m: float | None = Field(default=None, ge=1e-6, le=10_000)
+    """One unit of the trace's x and y, such as 0.3048 for feet. `centre` and other places stay in metres."""
+    speed_unit: Literal["m/s", "km/h", "mph", "knots"] | None = None
+    """That of the trace's speeds. By default, the one that agrees with the positions."""
+    columns: dict[str, str | int] | None = None
+    """The columns to read from a table, by heading or by number: `{time: 1, id: 2, x: Lon, y: Lat}`."""
+    skip_types: list[str] = Field(default=[])
+    """Types in the trace that are left out, such as those of persons or bicycles."""
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _names_the_columns(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        if unknown := [name for name in value if name not in _COLUMNS]:
+            raise ValueError(f"{unknown[0]!r} is none of {', '.join(_COLUMNS)}")
+        if missing := [name for name in _COLUMNS[:4] if name not in value]:
+            raise ValueError(f"needs {', '.join(missing)} too")
+        if not all(
+            isinstance(column, str) or (type(column) is int and column > 0) for column in value.values()
+        ):
+            raise ValueError("give each column's heading, or its number from 1")
+        return value
 
     @field_validator("start_s", mode="before")
     @classmethod
@@ -47,7 +75,9 @@ class Mobility(Section):
         return value
 
     @model_validator(mode="after")
-    def _zone_goes_with_utm(self) -> Self:
+    def _keys_suit_the_coordinates(self) -> Self:
         if self.utm_zone and self.coordinates not in ("auto", "utm"):
             raise ValueError(f"utm_zone has no meaning with coordinates: {self.coordinates}")
+        if self.length_unit_m and self.coordinates == "lonlat":
+            raise ValueError("length_unit_m has no meaning with coordinates: lonlat")
         return self

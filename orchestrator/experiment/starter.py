@@ -50,7 +50,9 @@ def schema_text() -> str:
 
 
 def _yaml_text(value: Any) -> str:
-    return to_yaml({"key": value}).removeprefix("key: ").strip()
+    if isinstance(value, dict) and value:  # On one line, which is how a list is written.
+        return to_yaml([value]).strip()[1:-1]
+    return to_yaml({"key": list(value) if isinstance(value, tuple) else value}).removeprefix("key: ").strip()
 
 
 def _comment(text: str, indent: str) -> list[str]:

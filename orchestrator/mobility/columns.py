@@ -1,113 +1,108 @@
-"""The columns of a trace in CSV or Parquet, under each of the names that SUMO gives them."""
+"""The columns of a table, under each of the names that SUMO and loggers give them."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-import numpy as np
-import pyarrow as pa
-
-from .rows import Kind, Rows
 from .source import Source
-from .values import ValueReader, blank_as_null, pc
 
 REQUIRED = ("time", "id", "x", "y")
 NUMBERS = ("x", "y", "speed", "angle")
 
-Table = tuple[np.ndarray, dict[str, pa.Array]]
-"""The line of each row, and the columns by their plain names."""
+Chosen = Mapping[str, str | int]
 
 _OF_AN_ELEMENT = ("id", *NUMBERS, "type", "lane", "edge", "tag")
-_PASSENGER_TYPES = pa.array(["DEFAULT_PEDTYPE", "DEFAULT_CONTAINERTYPE"])
-_MIXED = "mixed"
-"""Present if the header itself says that there are persons or containers."""
-_ROWS_TO_FIND_A_LANE = 200_000
+_SECONDS_IN = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+_TIME = re.compile(rf"(?:t|time|timestamp|timestep|datetime|simtime)[(\[]?({'|'.join(_SECONDS_IN)})?[)\]]?")
+_LONGITUDE = r"(lon|lng|long|longitude)([(\[]?(deg|°)[)\]]?)?"
+_LATITUDE = r"(lat|latitude)([(\[]?(deg|°)[)\]]?)?"
+# Without spaces and underscores. Speeds and headings have none: their units vary, and positions give them.
+_OTHER_NAMES = {
+    "time": _TIME.pattern,
+    "id": r"(vehicle|veh|car|node|track|device|taxi|bus)(id)?",
+    "x": rf"(x|xpos|posx|positionx|easting)([(\[]?m[)\]]?)?|{_LONGITUDE}",
+    "y": rf"(y|ypos|posy|positiony|northing)([(\[]?m[)\]]?)?|{_LATITUDE}",
+}
 
 
-def find_columns(header: Sequence[str]) -> dict[str, list[int]]:
+@dataclass
+class Layout:
+    """What the user has said of a table's columns, and what reading it has shown."""
+
+    chosen: Chosen | None = None
+    """`mobility.columns`."""
+    in_degrees: bool = False
+    time_unit_s: float | None = None
+    by_sumo: bool = False
+    """Whether the header has SUMO's prefixes."""
+    starts_with_a_person: bool = False
+    marks_persons: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+def find_columns(header: Sequence[str], chosen: Chosen | None = None) -> dict[str, list[int]]:
     """Where the columns that we use stand. More than one place means that a name is repeated."""
+    if chosen:
+        plain = list(map(_squeezed, header))
+        found = {
+            name: [at for at, text in enumerate(plain) if _squeezed(column) == text]
+            if isinstance(column, str)
+            else [column - 1] * (column <= len(header))
+            for name, column in chosen.items()
+        }
+        return {name: places for name, places in found.items() if places}
     names = [name.strip().lower().removeprefix("timestep_") for name in header]
     # SUMO names the columns after the first element that it writes, and puts all others in them too.
     prefix = next((p for p in ("vehicle_", "", "person_", "container_") if f"{p}id" in names), "vehicle_")
     wanted = {"time": "time"} | {prefix + name: name for name in _OF_AN_ELEMENT}
     # xml2csv.py gives persons and containers columns of their own.
     wanted |= {name: name for name in ("person_id", "container_id") if name not in wanted}
-    found: dict[str, list[int]] = {}
+    found = {}
     for place, name in enumerate(names):
         if name in wanted or name in _OF_AN_ELEMENT:
             found.setdefault(wanted.get(name, name), []).append(place)
+    for name, pattern in _OTHER_NAMES.items():
+        if name not in found:
+            places = [at for at, text in enumerate(header) if re.fullmatch(pattern, _squeezed(text))]
+            found |= {name: places} if places else {}
     return found
 
 
-def checked_columns(source: Source, header: Sequence[str], line: int | None) -> dict[str, int]:
-    found = find_columns(header)
+def checked_columns(
+    source: Source, layout: Layout, header: Sequence[str], line: int | None
+) -> dict[str, int]:
+    """Also notes in `layout` what the names say."""
+    found, start = find_columns(header, layout.chosen), " ".join(header)[:80]
+    for name, column in (layout.chosen or {}).items():
+        if name not in found:
+            problem = f"has no column {column!r}, which mobility.columns gives for {name}; it starts with"
+            raise source.error(f"{problem} {start!r}", line)
     if missing := [name for name in REQUIRED if name not in found]:
         raise source.error(
             f"has no column for {', '.join(missing)}. A trace needs time, id, x and y, or SUMO's "
-            f"timestep_time, vehicle_id and so on; this one starts with {' '.join(header)[:80]!r}",
+            f"timestep_time, vehicle_id and so on; this one starts with {start!r}. "
+            "mobility.columns can give other names",
             line,
         )
     for name, places in found.items():
         if len(places) > 1:
-            raise source.error(f"has {len(places)} columns for {name}; keep one", line)
-    columns = {name: places[0] for name, places in found.items()}
-    if re.search("person|container", header[columns["id"]], re.IGNORECASE):
-        if not columns.keys() & {"lane", "tag"}:
             raise source.error(
-                "holds persons or containers, and no column tells them from vehicles. Add lane to "
-                "--fcd-output.attributes, or set --person-fcd-output to write them elsewhere",
-                line,
+                f"has {len(places)} columns for {name}; keep one, or set mobility.columns", line
             )
-        columns[_MIXED] = columns["id"]
+    columns = {name: places[0] for name, places in found.items()}
+    time, vehicle, x, y = (_squeezed(header[columns[name]]) for name in REQUIRED)
+    layout.in_degrees = bool(re.fullmatch(_LONGITUDE, x) and re.fullmatch(_LATITUDE, y))
+    layout.time_unit_s = _SECONDS_IN.get(unit[1]) if (unit := _TIME.fullmatch(time)) else None
+    layout.by_sumo = bool(re.search("vehicle|person|container", x))
+    layout.starts_with_a_person = not layout.chosen and bool(re.search("person|container", vehicle))
+    if layout.starts_with_a_person and not columns.keys() & {"lane", "tag", "type"}:
+        raise source.error(
+            "holds persons or containers, and no column tells them from vehicles. Add lane or type to "
+            "--fcd-output.attributes, or set --person-fcd-output to write them elsewhere",
+            line,
+        )
     return columns
 
 
-def rows_of(source: Source, tables: Iterable[Table]) -> Iterator[Rows]:
-    """SUMO's tables do not mark persons. But only vehicles have a lane, unless the model is mesoscopic."""
-    values = ValueReader(source)
-    tables = iter(tables)
-    seen: list[Table] = []
-    has_lanes = False
-    for lines, columns in tables:
-        seen.append((lines, columns))
-        if "lane" not in columns:
-            break
-        has_lanes = _MIXED in columns or bool(_is_set(columns["lane"]).any())
-        if has_lanes or sum(len(lines) for lines, _ in seen) > _ROWS_TO_FIND_A_LANE:
-            break
-    for part in (seen, tables):
-        for lines, columns in part:
-            yield _convert(values, lines, columns, has_lanes)
-
-
-def _convert(values: ValueReader, lines: np.ndarray, columns: dict[str, pa.Array], has_lanes: bool) -> Rows:
-    values.learn_mark([columns[name] for name in (*NUMBERS, "time") if name in columns])
-    ids = blank_as_null(columns["id"])
-    named = ids.is_valid().to_numpy(zero_copy_only=False)
-    other = np.zeros(len(lines), bool)
-    if "tag" in columns:
-        other |= ~_is_in(columns["tag"], pa.array(["vehicle"]))
-    elif has_lanes:
-        other |= ~_is_set(columns["lane"]) & (_is_set(columns["edge"]) if "edge" in columns else True)
-    types = blank_as_null(columns["type"]) if "type" in columns else pa.nulls(len(lines), pa.string())
-    other |= pc.is_in(types, _PASSENGER_TYPES).to_numpy(zero_copy_only=False)
-    other &= named
-    for name in ("person_id", "container_id"):
-        if name in columns:
-            other |= ~named & _is_set(columns[name])
-            ids = pc.coalesce(ids, blank_as_null(columns[name]))
-    if other.any():
-        # A person's attributes differ from a vehicle's, so its row may have text under any heading.
-        columns = columns | {n: pc.if_else(other, None, columns[n]) for n in NUMBERS if n in columns}
-    absent = np.full(len(lines), np.nan)
-    x, y, speed, angle = (values.numbers(columns[n], n, lines) if n in columns else absent for n in NUMBERS)
-    nobody = ~named & np.isnan(x) & np.isnan(y)
-    kind = np.select([other, nobody], [Kind.PERSON_OR_CONTAINER, Kind.NOBODY], Kind.VEHICLE)
-    return Rows(lines, kind, values.times(columns["time"], lines), ids, x, y, speed, angle, types)
-
-
-def _is_set(column: pa.Array) -> np.ndarray:
-    return blank_as_null(column).is_valid().to_numpy(zero_copy_only=False)
-
-
-def _is_in(column: pa.Array, choices: pa.Array) -> np.ndarray:
-    return pc.is_in(blank_as_null(column), choices).to_numpy(zero_copy_only=False)
+def _squeezed(name: str) -> str:
+    return re.sub(r"[\s_]", "", name.lower())

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Literal
 
@@ -20,12 +20,13 @@ SIMPLE_PROJECTION = "-"
 _METRES_A_DEGREE_EAST = 111_319.491
 _METRES_A_DEGREE_NORTH = 110_574.276
 _SIMPLE_METRES_A_DEGREE = (111_320.0, 111_136.0)
-# Heights play no part, and their grids are seldom installed.
-_VERTICAL_PARAMETER = re.compile(r"\+?\b(geoidgrids|geoid_crs|vunits|vto_meter)=\S*")
+# Heights and shifts between datums play no part, and their grids are seldom installed.
+_UNUSED_PARAMETER = re.compile(r"\+?\b(nadgrids|geoidgrids|geoid_crs|vunits|vto_meter)=\S*")
 # A vehicle covers at most 0.003 degrees a second, and a moving one more than 0.05 metres.
 _FASTEST_IN_DEGREES = 0.003
 _SLOWEST_IN_METRES = 0.05
 _WIDEST_IN_DEGREES = 2
+_NARROWEST_IN_METRES = 0.5
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _projector(projection: str) -> Any:
     import pyproj  # Slow to import, and most traces do without it.
 
     with warnings.catch_warnings(action="ignore"):  # Of old spellings such as +init, which networks keep.
-        return pyproj.Proj(_VERTICAL_PARAMETER.sub("", projection))
+        return pyproj.Proj(_UNUSED_PARAMETER.sub("", projection))
 
 
 def _simple_projection(x: Any, y: Any, inverse: bool = False) -> tuple[Any, Any]:
@@ -108,6 +109,17 @@ def projection_fault(projection: str, x_m: float, y_m: float) -> str | None:
     return None if could_be_degrees(*place) else "it puts the middle of the map nowhere on the globe"
 
 
+def scale_at(plane: Plane, x_m: float, y_m: float) -> float:
+    """How many metres on the ground a metre of the plane is, along the axis where that is furthest from 1."""
+    if plane.projection in (None, SIMPLE_PROJECTION):
+        return 1.0
+    import pyproj
+
+    latitude, longitude = plane.to_degrees(x_m + np.array([0, 0, 100, 0]), y_m + np.array([0, 0, 0, 100]))
+    lengths_m = pyproj.Geod(ellps="WGS84").inv(longitude[:2], latitude[:2], longitude[2:], latitude[2:])[2]
+    return max((float(length_m) / 100 for length_m in lengths_m), key=lambda scale: abs(scale - 1))
+
+
 def utm_projection(zone: str) -> str:
     return f"+proj=utm +zone={zone[:-1]} +datum=WGS84" + (" +south" if zone.endswith("S") else "")
 
@@ -121,20 +133,36 @@ def detect_system(rows: Rows, says_geo: bool) -> System | None:
     x, y = rows.x, rows.y
     if not could_be_degrees(x, y).all():
         return "utm" if could_be_utm(x, y).all() else "metres"
-    if np.allclose([x, y], np.round([x, y], 2), rtol=0, atol=1e-9):
-        return "metres"  # A hundredth of a degree is a kilometre.
-    vehicle, _ = rows.vehicles()
-    order = np.argsort(vehicle, kind="stable")
-    same = np.diff(vehicle[order]) == 0
-    rates = np.hypot(np.diff(x[order]), np.diff(y[order]))[same] / np.diff(rows.time_s[order])[same]
+    vehicle, before, after = rows.moves()
+    seconds, extent = rows.time_s[after] - rows.time_s[before], max(np.ptp(x), np.ptp(y))
+    if decimals_of(rows) <= 2 and not says_geo:
+        # A hundredth of a degree is a kilometre, so these are metres unless there is no room for the traffic.
+        stated_m = np.bincount(vehicle, np.nan_to_num(rows.speed_mps[after]) * seconds).max(initial=0)
+        if 0 < extent < _WIDEST_IN_DEGREES and stated_m > 100 * extent and np.hypot(x, y).min() > extent:
+            return "lonlat"
+        return None if 0 < extent < _NARROWEST_IN_METRES and len(rows.vehicles()[1]) > 1 else "metres"
+    rates = np.hypot(x[after] - x[before], y[after] - y[before]) / seconds
     if len(moving := rates[rates > 0]):
         if np.quantile(moving, 0.9) > _SLOWEST_IN_METRES:
             return "metres"
         if np.quantile(moving, 0.9) < _FASTEST_IN_DEGREES:
             return "lonlat"
-    if max(np.ptp(x), np.ptp(y)) > _WIDEST_IN_DEGREES:
+    if extent > _WIDEST_IN_DEGREES:
         return "metres"
     return "lonlat" if says_geo else None
+
+
+def decimals_of(rows: Rows) -> int:
+    """How many the positions have, counted up to 5."""
+    points = np.stack([rows.x, rows.y])
+    return next((n for n in range(5) if np.abs(points - points.round(n)).max() < 1e-9), 5)
+
+
+def looks_swapped(rows: Rows) -> bool:
+    """Whether these are degrees with the latitude first, which shows only beyond 90° east or west."""
+    if could_be_degrees(rows.x, rows.y).all() or not could_be_degrees(rows.y, rows.x).all():
+        return False
+    return detect_system(replace(rows, x=rows.y, y=rows.x), says_geo=False) == "lonlat"
 
 
 def could_be_utm(x: Any, y: Any) -> Any:

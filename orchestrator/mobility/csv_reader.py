@@ -1,6 +1,5 @@
-"""Floating-car data as CSV, from SUMO, its xml2csv.py or a spreadsheet."""
+"""Floating-car data as CSV or a table in columns, from SUMO, its xml2csv.py, a logger or a spreadsheet."""
 
-import csv
 import io
 import re
 from collections.abc import Iterator
@@ -11,21 +10,23 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ..experiment.clock import seconds_of
-from .columns import NUMBERS, REQUIRED, Table, checked_columns, find_columns, rows_of
+from .columns import NUMBERS, REQUIRED, Layout
+from .csv_header import find_header, split_fields
 from .rows import Rows
 from .source import MAX_LINE_BYTES, Source
+from .tables import Table, rows_of
 
-_LINES_TO_FIND_THE_HEADER = 50
-_USUAL_SEPARATORS = ";,\t| "
+_PADDING = re.compile(rb"  +")
 
 
-def read_csv(source: Source) -> Iterator[Rows]:
-    return rows_of(source, _CsvReader(source).tables())
+def read_csv(source: Source, layout: Layout) -> Iterator[Rows]:
+    return rows_of(source, layout, _CsvReader(source, layout).tables())
 
 
 class _CsvReader:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, layout: Layout) -> None:
         self._source = source
+        self._layout = layout
         self._line = 1
         """The number of the first line that is not yet parsed."""
         self._separator = ""
@@ -64,26 +65,12 @@ class _CsvReader:
             yield rest.replace(b"\r", b"\n")
 
     def _after_header(self, block: bytes) -> bytes:
-        *lines, _ = (block + b"\n").split(b"\n", _LINES_TO_FIND_THE_HEADER)
-        texts = [line.decode(errors="replace").lstrip("\ufeff") for line in lines]
         if not block.strip():
             raise self._source.error("is empty")
         if b"\0" in self._source.head and not self._source.encoding:
             raise self._source.error("is not XML, CSV or Parquet, but some other binary file")
-        candidates = [
-            (index, separator, self._split(text, separator, index + 1))
-            for index, text in enumerate(texts)
-            for separator in dict.fromkeys(
-                _USUAL_SEPARATORS + "".join(re.findall(r'[^\w"]', text[:200], re.A))
-            )
-            if text.strip() and separator.isascii()
-        ]
-        if not candidates:
-            raise self._source.error(f"has no header in its first {_LINES_TO_FIND_THE_HEADER} lines")
-        index, self._separator, header = max(
-            candidates, key=lambda c: len({*REQUIRED} & {*find_columns(c[2])})
-        )
-        self._places = checked_columns(self._source, header, index + 1)
+        block = block.removeprefix("\ufeff".encode())
+        header, self._separator, self._places, lines_before = find_header(self._source, self._layout, block)
         self._width = len(header)
         vectors = [
             place for place, name in enumerate(header) if name.endswith(("speedVec", "accelerationVec"))
@@ -92,18 +79,15 @@ class _CsvReader:
             # SUMO does not quote the comma in a vector, which shifts all that follows it.
             self._places = {name: place for name, place in self._places.items() if place < vectors[0]}
             self._spills = True
-        self._line = index + 2
-        return block[sum(len(line) + 1 for line in lines[: index + 1]) :]
+        self._line = lines_before + 1
+        return (block.split(b"\n", lines_before)[lines_before:] or [b""])[0]
 
-    def _split(self, text: str, separator: str, line: int) -> list[str]:
-        try:
-            return next(csv.reader([text], delimiter=separator, skipinitialspace=separator != " "), [])
-        except csv.Error as error:
-            raise self._source.error(f"not valid CSV: {error}", line) from None
+    def _split(self, text: str, line: int) -> list[str]:
+        return split_fields(self._source, text, self._separator, line, self._width)
 
     def _is_cut(self, last_line: bytes, previous_block: bytes) -> bool:
         """People leave out the last line end too, so the line itself must look unfinished."""
-        fields = self._split(last_line.decode(errors="replace"), self._separator, self._line)
+        fields = self._split(last_line.decode(errors="replace"), self._line)
         if self._source.cut_short or len(fields) < self._width:
             return not last_line.startswith(b"#")
         if self._width - 1 not in [self._places.get(name) for name in NUMBERS]:
@@ -137,7 +121,15 @@ class _CsvReader:
         count = block.count(b"\n")
         lines = np.arange(self._line, self._line + count)
         self._line += count
-        return lines, self._parse_regular(block, count) or self._parse_by_line(block, lines)
+        columns = self._parse_regular(block, count)
+        if columns is None and self._separator in " \t" and b"#" not in block:
+            columns = self._parse_regular(self._unpadded(block), count)
+        return lines, columns or self._parse_by_line(block, lines)
+
+    def _unpadded(self, block: bytes) -> bytes:
+        """Columns that are aligned with white space, with one separator between them."""
+        block = _PADDING.sub(b" ", block.replace(b"\t", b" ")).replace(b" \n", b"\n").replace(b"\n ", b"\n")
+        return block.removeprefix(b" ").replace(b" ", self._separator.encode())
 
     def _parse_regular(self, block: bytes, count: int) -> dict[str, pa.Array] | None:
         if block.startswith(b"# ") or b"\n# " in block or b' "' in block:
@@ -169,7 +161,7 @@ class _CsvReader:
         """Slower, but it passes over comments and ragged empty rows, and can say where a fault is."""
         columns: dict[str, list[str | None]] = {name: [] for name in self._places}
         for line, raw in zip(lines, block.split(b"\n"), strict=False):
-            fields = self._split(raw.decode(errors="replace"), self._separator, line)
+            fields = self._split(raw.decode(errors="replace"), line)
             # A full row that starts with a spreadsheet's #N/A is no comment.
             if raw.startswith(b"# ") or (raw.startswith(b"#") and len(fields) < self._width):
                 fields = []

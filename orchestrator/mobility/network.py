@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from .coordinates import Plane, projection_fault
+from .coordinates import Plane, could_be_degrees, projection_fault
 from .source import Source
 from .xml_reader import first_element
 
@@ -28,6 +28,8 @@ class Location:
     """West, south, east and north, if the file says."""
     fault: str | None = None
     """Why the file's projection cannot be used, as a sentence that names the file."""
+    source_deg: tuple[float, ...] = ()
+    """The boundary of the map that it was made from, if that is in degrees."""
 
     def covers(self, x_m: np.ndarray, y_m: np.ndarray) -> bool:
         """Whether most of these points lie on the network."""
@@ -50,14 +52,26 @@ def location_of(attributes: Mapping[str, str], path: Path) -> Location:
     east_m, north_m = _numbers(attributes, "netOffset", 2, path) or (0.0, 0.0)
     boundary_m = _numbers(attributes, "convBoundary", 4, path)
     projection = attributes.get("projParameter", "").strip()
-    unplaced = Plane("metres", None, (east_m, north_m))
+    unplaced, source_deg = Plane("metres", None, (east_m, north_m)), _source_degrees(attributes, boundary_m)
     if projection in _NO_PROJECTION:
-        return Location(path, unplaced, boundary_m)
+        return Location(path, unplaced, boundary_m, None, source_deg)
     west, south, east, north = boundary_m or (0.0,) * 4
     if fault := projection_fault(projection, (west + east) / 2 - east_m, (south + north) / 2 - north_m):
         fault = f"the projection of {path.name}, {projection[:200]!r}, cannot be used: {fault}"
-        return Location(path, unplaced, boundary_m, fault)
-    return Location(path, Plane("metres", projection, (east_m, north_m)), boundary_m)
+        return Location(path, unplaced, boundary_m, fault, source_deg)
+    return Location(path, Plane("metres", projection, (east_m, north_m)), boundary_m, None, source_deg)
+
+
+def _source_degrees(attributes: Mapping[str, str], boundary_m: tuple[float, ...]) -> tuple[float, ...]:
+    """`origBoundary` is in whatever the source was in. Only degrees make it far smaller than the network."""
+    try:
+        west, south, east, north = map(float, attributes.get("origBoundary", "").split(","))
+    except ValueError:
+        return ()
+    extent_m = max(boundary_m[2] - boundary_m[0], boundary_m[3] - boundary_m[1]) if boundary_m else 0
+    on_the_globe = could_be_degrees(west, south) and could_be_degrees(east, north)
+    small = 0 < max(east - west, north - south) < extent_m / 1000
+    return (west, south, east, north) if on_the_globe and small else ()
 
 
 def _numbers(attributes: Mapping[str, str], name: str, count: int, path: Path) -> tuple[float, ...]:

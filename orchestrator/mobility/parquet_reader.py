@@ -8,16 +8,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from .columns import Table, checked_columns, rows_of
+from .columns import Layout, checked_columns
 from .rows import Rows
 from .source import Source
+from .tables import Table, rows_of
 
 _BATCH_ROWS = 1 << 15
 
 
-def read_parquet(source: Source) -> Iterator[Rows]:
+def read_parquet(source: Source, layout: Layout) -> Iterator[Rows]:
     try:
-        yield from rows_of(source, _tables(source))
+        yield from rows_of(source, layout, _tables(source, layout))
     except (pa.ArrowException, OSError) as error:
         raise source.error(
             f"cannot be read as Parquet ({error}). A Parquet file that was cut short has lost its index, "
@@ -25,17 +26,18 @@ def read_parquet(source: Source) -> Iterator[Rows]:
         ) from None
 
 
-def _tables(source: Source) -> Iterator[Table]:
+def _tables(source: Source, layout: Layout) -> Iterator[Table]:
     with ExitStack() as stack:
-        if source.gzipped:
-            # Parquet is read from its end, which a gzip stream does not allow.
+        if source.compression:
+            # Parquet is read from its end, which a compressed stream does not allow.
             file = stack.enter_context(tempfile.TemporaryFile())
             file.writelines(source.raw_chunks(report=False))
         else:
             file = stack.enter_context(source.path.open("rb"))
         parquet = pyarrow.parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
         header = parquet.schema_arrow.names
-        names = {name: header[place] for name, place in checked_columns(source, header, None).items()}
+        places = checked_columns(source, layout, header, None)
+        names = {name: header[place] for name, place in places.items()}
         time_column = [column.path for column in parquet.schema].index(names["time"])
         done = 0
         for index in range(parquet.num_row_groups):

@@ -1,14 +1,16 @@
 """One pass over a trace of any form, as checked and complete time steps."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
-from .csv_reader import read_csv
-from .parquet_reader import read_parquet
+from .columns import Chosen, Layout
+from .logs import Log, is_log, read_log
 from .rows import Kind, Rows
 from .source import Progress, Source
 from .values import pc
@@ -17,20 +19,44 @@ from .xml_reader import read_xml
 MAX_STEP_ROWS = 1_000_000
 MAX_COORDINATE = 1e8
 
+_ROWS_TO_TELL_A_LOG = 5000
+_LOG_BLOCK_ROWS = 1 << 16
+
 
 class Reading:
     """Iterating gives the vehicles' rows, in blocks of whole steps. The counts grow as it goes."""
 
-    def __init__(self, path: Path, progress: Progress | None = None, from_s: float = -math.inf) -> None:
-        """What lies before `from_s` may be skimmed, and is then neither complete nor checked."""
-        self.source = Source(path, progress)
-        self.source.wanted_from_s = from_s
-        self.form = "parquet" if self.source.is_parquet else "xml" if self.source.is_xml else "csv"
+    def __init__(
+        self,
+        path: Path,
+        progress: Progress | None = None,
+        from_s: float = -math.inf,
+        *,
+        columns: Chosen | None = None,
+        skip_types: Sequence[str] = (),
+        log: Log | None = None,
+        may_be_a_log: bool = False,
+    ) -> None:
+        """What lies before `from_s`, in the file's own unit, may be skimmed, and is then neither complete
+        nor checked. `log` is what an earlier reading of the file loaded."""
+        self.source = source = Source(path, progress)
+        source.wanted_from_s = from_s
+        self.form = (
+            "parquet" if source.is_parquet else "xml" if source.is_xml else "ns2" if source.is_ns2 else "csv"
+        )
+        self.layout = Layout(columns)
+        self.log = log
+        self._may_be_a_log = may_be_a_log
+        self._skip_types = pa.array(skip_types, pa.string())
         self.all_steps = 0
         self.skipped_ids: set[str] = set()
-        """Persons and containers."""
+        """Persons and containers, and those of the skipped types."""
         self.warnings: list[str] = []
         """Complete once the end of the file is reached."""
+
+    @property
+    def is_table(self) -> bool:
+        return self.form in ("csv", "parquet")
 
     def __iter__(self) -> Iterator[Rows]:
         end_s = None
@@ -53,15 +79,53 @@ class Reading:
 
     def _what_it_holds(self) -> str:
         if self.skipped_ids:
-            return f"it has only {len(self.skipped_ids)} persons or containers"
+            return f"it has only {len(self.skipped_ids)} persons or containers" + (
+                ", with those of mobility.skip_types" if len(self._skip_types) else ""
+            )
         if self.source.cut_short:
             return "it is cut short before a step with one is complete"
         return f"its {self.all_steps} time steps are empty" if self.all_steps else "it has no time step"
 
+    def _as_in_the_file(self) -> Iterator[Rows]:
+        # Imported only when needed, since a short run would spend longer on that than on reading.
+        if self.form == "parquet":
+            from .parquet_reader import read_parquet
+
+            blocks = read_parquet(self.source, self.layout)
+        elif self.form == "csv":
+            from .csv_reader import read_csv
+
+            blocks = read_csv(self.source, self.layout)
+        elif self.form == "ns2":
+            from .ns2_reader import read_ns2
+
+            blocks = read_ns2(self.source)
+        else:
+            blocks = read_xml(self.source)
+        for rows in blocks:
+            if len(self._skip_types):
+                skipped = pc.is_in(rows.type, self._skip_types).to_numpy(zero_copy_only=False)
+                rows = replace(rows, kind=np.where(skipped, Kind.PERSON_OR_CONTAINER, rows.kind))
+            yield rows
+
+    def _blocks(self) -> Iterator[Rows]:
+        blocks = self._as_in_the_file()
+        if self._may_be_a_log:
+            opening: list[Rows] = []
+            while sum(map(len, opening)) < _ROWS_TO_TELL_A_LOG and (rows := next(blocks, None)) is not None:
+                opening.append(rows)
+            blocks = chain(opening, blocks)
+            if opening and is_log(Rows.joined(opening)):
+                self.log = read_log(self.source, blocks)
+        if self.log is None:
+            return blocks
+        rows, self.source.cut_short = self.log.rows, self.log.cut_short
+        self.source.last_step_is_partial = self.log.last_step_is_partial
+        return (rows[at : at + _LOG_BLOCK_ROWS] for at in range(0, len(rows), _LOG_BLOCK_ROWS))
+
     def _whole_steps(self) -> Iterator[Rows]:
-        read = {"xml": read_xml, "csv": read_csv, "parquet": read_parquet}[self.form]
         last_step: Rows | None = None
-        for rows in read(self.source):
+        for rows in self._blocks():
             rows = self._in_time_order(rows if last_step is None else last_step + rows)
             if not len(rows):
                 continue
@@ -83,7 +147,7 @@ class Reading:
             before_s, after_s = rows.time_s[backwards[0] : backwards[0] + 2]
             raise self.source.error(
                 f"time runs backwards, from {before_s:.10g} s to {after_s:.10g} s; "
-                "a trace must be one run, sorted by time",
+                "a trace must be one run, sorted by time or by vehicle",
                 int(rows.line[backwards[0] + 1]),
             )
         return rows

@@ -1,5 +1,6 @@
 """What each form of trace is read into."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
 from typing import Self
@@ -37,15 +38,33 @@ class Rows:
         """A slice, or the rows where a mask is true."""
         if isinstance(which, slice):
             texts = {name: getattr(self, name)[which] for name in _TEXTS}
+        elif which.all():
+            return self
         else:
             mask = pa.array(which)
             texts = {name: getattr(self, name).filter(mask) for name in _TEXTS}
         return type(self)(**texts, **{name: getattr(self, name)[which] for name in _NUMERIC})
 
     def __add__(self, later: Self) -> Self:
-        columns = {name: np.concatenate([getattr(self, name), getattr(later, name)]) for name in _NUMERIC}
-        texts = {name: pa.concat_arrays([getattr(self, name), getattr(later, name)]) for name in _TEXTS}
-        return type(self)(**texts, **columns)
+        return self.joined([self, later])
+
+    @classmethod
+    def joined(cls, blocks: Sequence[Self]) -> Self:
+        columns = {name: np.concatenate([getattr(rows, name) for rows in blocks]) for name in _NUMERIC}
+        texts = {name: pa.concat_arrays([getattr(rows, name) for rows in blocks]) for name in _TEXTS}
+        return cls(**texts, **columns)
+
+    def in_time_order(self) -> Self:
+        order = np.argsort(self.time_s, kind="stable")
+        texts = {name: getattr(self, name).take(order) for name in _TEXTS}
+        return type(self)(**texts, **{name: getattr(self, name)[order] for name in _NUMERIC})
+
+    def moves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each two consecutive rows of one vehicle: its number, and the places of the two. By vehicle."""
+        vehicle, _ = self.vehicles()
+        order = np.argsort(vehicle, kind="stable")
+        same = np.diff(vehicle[order]) == 0
+        return vehicle[order[1:][same]], order[:-1][same], order[1:][same]
 
     def vehicles(self) -> tuple[np.ndarray, pa.Array]:
         """A small number for each row's id, and the ids by number."""

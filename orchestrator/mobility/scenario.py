@@ -15,8 +15,9 @@ from ..experiment.model import Experiment
 from .coordinates import Plane
 from .density import Density
 from .network import Location
+from .placing import scale_warnings
 from .source import Progress
-from .survey import point_text, survey
+from .survey import STOPPED, point_text, survey
 from .trace import Trace, open_trace
 from .tracks import longest_move_m, moves_of, times_inside, track_of
 from .window import SAMPLE, Window, spooled
@@ -143,7 +144,7 @@ class _Loader:
             tracks,
             duration_s,
             centre_m,
-            self._warnings(tracks, duration_s),
+            [*self._warnings(tracks, duration_s), *scale_warnings(plane, *centre_m)],
             resolved,
             plane,
             {vehicle: types[vehicle] for vehicle in tracks if vehicle in types},
@@ -171,7 +172,7 @@ class _Loader:
 
     def _near(self, blocks: Iterable[np.ndarray], region: Square) -> np.ndarray:
         """The samples that a move through the region, or a move next to such a one, can have."""
-        reach_m = region.side_m / 2 + 2 * longest_move_m(self._trace.step_s)
+        reach_m = region.side_m / 2 + 2 * longest_move_m(self._trace.longest_step_s)
         kept = bytearray()
         for block in blocks:
             distance_m = np.maximum(np.abs(block["x_m"] - region.x_m), np.abs(block["y_m"] - region.y_m))
@@ -187,7 +188,8 @@ class _Loader:
         for rows in np.split(order, np.flatnonzero(np.diff(samples["vehicle"][order])) + 1):
             if len(rows) < 2:
                 continue
-            moves = moves_of(samples[rows], self._trace.step_s)
+            vehicle = self._window.equipped_ids[samples["vehicle"][rows[0]]]
+            moves = moves_of(samples[rows], self._trace.step_of(vehicle))
             enter_s, leave_s = times_inside(moves, beacon_region, end_s)
             inside = enter_s < leave_s
             tally.moves += int(inside.sum())
@@ -195,7 +197,7 @@ class _Loader:
             if len(gaps := np.flatnonzero(inside & moves.unrecorded)):
                 tally.unrecorded_s.append(tuple(moves.samples["time_s"][gaps[0] : gaps[0] + 2]))
             if track := track_of(moves, enter_s, leave_s, self._trace.plane):
-                tracks[self._window.equipped_ids[moves.samples["vehicle"][0]]] = track
+                tracks[vehicle] = track
                 tally.measured += bool(
                     (np.less(*times_inside(moves, result_region, end_s)) & moves.driven).any()
                 )
@@ -225,9 +227,13 @@ class _Loader:
             )
 
     def _refusal(self, reason: str, note: str = "") -> InputError:
-        extent = survey(self._trace, self._progress).extent()
-        extent += " (SUMO ran for this window only)" if self._trace.stopped_early else ""
-        return InputError(f"{self._mobility.trace}: nothing can be measured: {reason}.{note} {extent}")
+        found = survey(self._trace, self._progress)
+        extent = found.extent() + (" (SUMO ran for this window only)" if self._trace.stopped_early else "")
+        # A wrong unit or lost vehicles may be the cause.
+        doubts = "".join(f"\n  {warning}" for warning in found.warnings if not warning.startswith(STOPPED))
+        return InputError(
+            f"{self._mobility.trace}: nothing can be measured: {reason}.{note} {extent}{doubts}"
+        )
 
     def _warnings(self, tracks: dict[str, Track], duration_s: float) -> list[str]:
         experiment, trace, tally = self._experiment, self._trace, self._tally
@@ -249,8 +255,9 @@ class _Loader:
                 f"{to_s:.10g} s; vehicles are off the air in such a gap"
             )
         if tally.cuts > _USUAL_CUT_SHARE * tally.moves:
+            cause = "jumps between rough positions" if trace.is_rough else "teleports or skip a time step"
             warnings.append(
-                f"{tally.cuts} of {tally.moves} moves in the region are teleports or skip a time step; "
+                f"{tally.cuts} of {tally.moves} moves in the region are {cause}; "
                 "vehicles are off the air during those"
             )
         if experiment.flooders.start_s >= duration_s:

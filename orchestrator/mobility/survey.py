@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .density import Density
-from .reading import Reading
 from .source import Progress
-from .trace import Trace
+from .trace import Pass, Trace
+
+STOPPED = "SUMO was stopped"
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,14 @@ def point_text(point: tuple[float, float]) -> str:
 
 
 def survey(trace: Trace, progress: Progress | None = None) -> Survey:
-    reading = Reading(trace.path, progress)
+    blocks = Pass(trace, progress)
+    reading = blocks.reading
     density = Density()
     ids: set[str] = set()
     low, high = np.full(2, np.inf), np.full(2, -np.inf)
     positions = steps = 0
     end_s = trace.start_s
-    for rows in trace.in_metres(reading):
+    for rows in blocks:
         density.add(rows.x, rows.y)
         ids.update(rows.id.unique().to_pylist())
         low = np.minimum(low, [rows.x.min(), rows.y.min()])
@@ -58,9 +60,9 @@ def survey(trace: Trace, progress: Progress | None = None) -> Survey:
         positions += len(rows)
         steps += int(rows.steps()[-1]) + 1
         end_s = float(rows.time_s[-1])
-    warnings = [*trace.warnings, *reading.warnings]
+    warnings = [*trace.warnings, *blocks.warnings(len(ids), (-np.inf, np.inf), np.inf)]
     if trace.stopped_early:
-        warnings.append(f"SUMO was stopped at {end_s:.10g} s; the simulation goes on after that")
+        warnings.append(f"{STOPPED} at {end_s:.10g} s; the simulation goes on after that")
     width_m, height_m = (high - low).round(2).tolist()
     return Survey(
         form=reading.form,

@@ -39,7 +39,8 @@ def moves_of(samples: np.ndarray, step_s: float) -> Moves:
     """Only positions decide what is a teleport, so that a trace without speeds is cut in the same places."""
     seconds, east_m, north_m = (np.diff(samples[name]) for name in ("time_s", "x_m", "y_m"))
     length_m = np.hypot(east_m, north_m)
-    consecutive = np.diff(samples["step"]) == 1
+    # Where vehicles have their own clocks, the steps in between are those of others.
+    consecutive = (np.diff(samples["step"]) == 1) | (seconds <= GAP_STEPS * step_s)
     unrecorded = consecutive & (seconds > GAP_STEPS * step_s)
     possible = consecutive & ~unrecorded & (length_m <= MAX_SPEED_MPS * seconds + _JUMP_M)
     speeds_mps = np.pad(np.where(possible, length_m / seconds, np.nan), 1, constant_values=np.nan)

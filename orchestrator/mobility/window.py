@@ -9,10 +9,9 @@ import numpy as np
 
 from ..errors import RunError
 from .density import Density
-from .reading import Reading
 from .rows import Rows
 from .source import Progress
-from .trace import Trace
+from .trace import Pass, Trace
 from .tracks import GAP_STEPS
 
 SAMPLE = np.dtype(
@@ -42,11 +41,15 @@ class Window:
         self.last_s = -np.inf
         """The latest time read, on the run's clock."""
         self.warnings: list[str] = []
+        """Complete once all samples have been taken."""
 
     def samples(self, progress: Progress | None, density: Density | None = None) -> Iterator[np.ndarray]:
         """The equipped vehicles' samples. All vehicles count towards the density."""
-        steps = 0
-        for rows in self._rows(progress):
+        steps, first_s, last_s = 0, np.inf, -np.inf
+        from_s = self._start_s - _MARGIN_STEPS * GAP_STEPS * self._trace.longest_step_s
+        blocks = Pass(self._trace, progress, from_s)
+        for rows in self._rows(blocks):
+            first_s, last_s = min(first_s, rows.time_s[0]), rows.time_s[-1]
             inside = (rows.time_s > self._start_s - self._trace.step_s) & (rows.time_s <= self._end_s)
             if density is not None and inside.any():
                 density.add(rows.x[inside], rows.y[inside])
@@ -61,6 +64,7 @@ class Window:
             samples["speed_mps"], samples["heading_deg"] = rows.speed_mps, rows.heading_deg
             steps, self.last_s = samples["step"][-1] + 1, float(samples["time_s"][-1])
             yield samples[samples["vehicle"] >= 0]
+        self.warnings = blocks.warnings(len(self._numbers), (first_s, last_s), self._end_s)
 
     def _numbers_of(self, names: np.ndarray) -> np.ndarray:
         """-1 for a vehicle without a radio."""
@@ -80,27 +84,33 @@ class Window:
             types = zip(self.equipped_ids[known:], rows.type.take(new[firsts]).to_pylist(), strict=True)
             self.equipped_types |= {vehicle: name for vehicle, name in types if name}
 
-    def _rows(self, progress: Progress | None) -> Iterator[Rows]:
-        from_s = self._start_s - _MARGIN_STEPS * GAP_STEPS * self._trace.step_s
-        reading = Reading(self._trace.path, progress, from_s if from_s > self._trace.start_s else -np.inf)
+    def _rows(self, blocks: Pass) -> Iterator[Rows]:
+        # The margin is a time too, since with a clock for each vehicle a step may hold only one of them.
+        margin_s = _MARGIN_STEPS * self._trace.longest_step_s
+        from_s, to_s = round(self._start_s - margin_s, 6), round(self._end_s + margin_s, 6)
         before: Rows | None = None
         steps_after = 0
-        for rows in self._trace.in_metres(reading):
+        for rows in blocks:
             rows = rows if before is None else before + rows
             times_s = np.unique(rows.time_s)
-            first = max(int(np.searchsorted(times_s, self._start_s)) - _MARGIN_STEPS, 0)
-            if first:
+            first = min(
+                np.searchsorted(times_s, self._start_s) - _MARGIN_STEPS, np.searchsorted(times_s, from_s)
+            )
+            if first > 0:
                 rows = rows[int(np.searchsorted(rows.time_s, times_s[first])) :]
             before = rows if times_s[-1] < self._start_s else None
             if before is not None:
                 continue
-            after_s = times_s[times_s > self._end_s][: _MARGIN_STEPS - steps_after]
+            after_s = times_s[times_s > self._end_s]
+            after_s = after_s[
+                : max(_MARGIN_STEPS - steps_after, np.searchsorted(after_s, to_s, side="right"))
+            ]
             steps_after += len(after_s)
-            if steps_after == _MARGIN_STEPS:
-                yield rows[: int(np.searchsorted(rows.time_s, after_s[-1], side="right"))]
+            if steps_after >= _MARGIN_STEPS and times_s[-1] >= to_s:
+                if len(after_s):
+                    yield rows[: int(np.searchsorted(rows.time_s, after_s[-1], side="right"))]
                 return
             yield rows
-        self.warnings = reading.warnings
 
 
 @contextmanager

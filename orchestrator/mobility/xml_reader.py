@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Generator, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 from xml.parsers import expat
 
@@ -17,6 +17,7 @@ from .xml_scanner import ATTRIBUTES, TAGS, Elements, scan, skim
 
 MAX_XML_DEPTH = 16
 
+_PEEK_BYTES = 1 << 14
 _OTHER_ROOTS = {
     "net": "a SUMO network",
     "routes": "a SUMO route file",
@@ -24,13 +25,40 @@ _OTHER_ROOTS = {
     "tripinfos": "SUMO's trip information",
     "netstate": "SUMO's raw network dump",
     "emission-export": "SUMO's emission output",
+    "full-export": "SUMO's full output",
+    "trajectories": "SUMO's Amitran output",
+    "gpx": "a GPX log, which can be read once it is a table of time, id, lon and lat",
 }
 # By index into TAGS; the last is for any other element.
 _KINDS = np.array(
     [Kind.NOBODY, Kind.VEHICLE, Kind.PERSON_OR_CONTAINER, Kind.PERSON_OR_CONTAINER, Kind.NOBODY]
 )
 _HEAD = re.compile(rb"(?>\s*<\?.*?\?>|\s*<!--.*?-->)*\s*<fcd-export[^<>]*>", re.DOTALL)
+_METADATA = re.compile(rb"\s*<metadata\b.*?</metadata>", re.DOTALL)
 _HOW_TO_MAKE = "Make one with `sumo -c YOUR.sumocfg --fcd-output trace.xml`, or give the .sumocfg itself"
+
+
+class _CommentEmptier:
+    """SUMO copies file names into a comment as they are, with `--` or bytes of any code page."""
+
+    def __init__(self) -> None:
+        self._inside = False
+        self._held = b""
+
+    def emptied(self, chunk: bytes) -> bytes:
+        """Of a comment, only its marks and line ends are left."""
+        text, start, kept = self._held + chunk, 0, []
+        while True:
+            mark = b"-->" if self._inside else b"<!--"
+            found = end = text.find(mark, start)
+            if found < 0:  # The next chunk may complete a mark.
+                end = len(text) - next(n for n in (3, 2, 1, 0) if text.endswith(mark[:n], start))
+            kept.append(b"\n" * text.count(b"\n", start, end) if self._inside else text[start:end])
+            if found < 0:
+                self._held = text[end:]
+                return b"".join(kept)
+            kept.append(mark)
+            start, self._inside = found + len(mark), not self._inside
 
 
 class GuardedParser:
@@ -42,20 +70,21 @@ class GuardedParser:
         self.expat = expat.ParserCreate("utf-8" if source.encoding else None)
         self.expat.StartDoctypeDeclHandler = self._refuse_doctype
         self._fed_bytes = 0
+        self._comments = _CommentEmptier()
         self.skipped_lines = 0
 
     @property
     def line(self) -> int:
         return self.expat.CurrentLineNumber + self.skipped_lines
 
-    def feed(self, chunk: bytes) -> None:
+    def feed(self, chunk: bytes, last: bool = False) -> None:
         if not self._fed_bytes:
             text = chunk.lstrip().removeprefix("\ufeff".encode())
             self.skipped_lines += chunk.count(b"\n", 0, len(chunk) - len(text))
             chunk = text
         self._fed_bytes += len(chunk)
         try:
-            self.expat.Parse(chunk, False)
+            self.expat.Parse(self._comments.emptied(chunk), last)
         except expat.ExpatError as error:
             problem = f"not valid XML: {expat.ErrorString(error.code)}"
             raise self.source.error(problem, error.lineno + self.skipped_lines) from None
@@ -82,7 +111,8 @@ def first_element(source: Source, name: str | None = None) -> tuple[str, dict[st
     parser = GuardedParser(source)
     parser.expat.StartElementHandler = start
     try:
-        parser.feed(next(source.text_chunks(), b""))
+        for chunk in islice(source.text_chunks(_PEEK_BYTES), MAX_LINE_BYTES // _PEEK_BYTES):
+            parser.feed(chunk)
     except _FoundError as found:
         return found.args[0], found.args[1]
     return None
@@ -116,6 +146,9 @@ class _FcdReader:
         if head := _HEAD.match(rest):
             self._parser.feed(head[0])
             rest = rest[head.end() :]
+            if metadata := _METADATA.match(rest):  # From --write-metadata. It would end the scanning.
+                self._parser.skipped_lines += metadata[0].count(b"\n")
+                rest = rest[metadata.end() :]
             if self._has_root and not self._ended:
                 rest = yield from self._scanned(rest, chunks)
         yield from self._parsed(chain([rest], chunks))

@@ -1,5 +1,8 @@
 import itertools
+import json
+import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -30,5 +33,28 @@ def v2xlab(monkeypatch, capsys, tmp_path):
         with pytest.raises(SystemExit) as ending:
             main()
         return ending.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def own_cache(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+
+@pytest.fixture
+def samples(tmp_path):
+    """A copy of the ordinary inputs that are easy to get wrong, in the folder that commands run in."""
+    return shutil.copytree(Path(__file__).with_name("samples"), tmp_path, dirs_exist_ok=True)
+
+
+@pytest.fixture
+def traced(v2xlab):
+    """What `v2xlab trace --json` prints."""
+
+    def run(*arguments):
+        code, output, errors = v2xlab("trace", *arguments, "--json")
+        assert code == 0, errors
+        return json.loads(output)
 
     return run

@@ -1,6 +1,7 @@
 """Small traces in each of the forms that SUMO writes."""
 
 import gzip
+import re
 import xml.etree.ElementTree as ElementTree
 from functools import cache
 
@@ -72,3 +73,28 @@ def scenario_of(path, duration_s=None, seed=1, **mobility):
 
 def survey_of(path, **mobility):
     return survey(open_trace(Mobility(trace=path, **mobility), 120))
+
+
+def assert_warns(warnings, *expected):
+    """One warning for each regular expression, in their order, and no other."""
+    assert len(warnings) == len(expected), warnings
+    assert all(map(re.search, expected, warnings)), warnings
+
+
+def fleet(seconds=12, step_s=1.0, offsets_s=(0, 0, 0)):
+    """(time, id, x, y, speed, angle) of cars that drive east, north and west, in time order."""
+    rows = []
+    for step in range(round(seconds / step_s)):
+        for number, (offset_s, (east, north, angle)) in enumerate(
+            zip(offsets_s, [(1, 0, 90), (0, 1, 0), (-1, 0, 270)], strict=True)
+        ):
+            time_s, speed = step * step_s + offset_s, 10 + number
+            x, y = 500 + east * speed * time_s, 400 + 5 * number + north * speed * time_s
+            rows.append((round(time_s, 3), f"car{number}", round(x, 2), round(y, 2), speed, angle))
+    return sorted(rows)
+
+
+def as_table(rows, header="time,id,x,y,speed,angle", separator=","):
+    return "".join(
+        line + "\n" for line in [header] * bool(header) + [separator.join(map(str, r)) for r in rows]
+    )
