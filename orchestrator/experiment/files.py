@@ -5,7 +5,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from .keys import field_of, members_of
 
 Key = tuple[str, ...]
 
-_PLUG_IN_KEY = re.compile(r"scheme\.name|flooders\.strategy|groups\..+\.scheme(\.name)?")
+_PLUG_IN_KEY = re.compile(r"scheme\.name|flooders\.strategy|groups\..+\.scheme\.name")
 
 
 def is_plug_in_key(key: Key) -> bool:
@@ -42,10 +42,37 @@ def anchored(value: Any, folder: Path, at: Key = ()) -> Any:
         return {name: anchored(item, folder, (*at, str(name))) for name, item in value.items()}
     if not isinstance(value, str | Path) or "\0" in str(value):
         return value
-    if is_path(at, value):
-        return _absolute(str(value), folder)
-    file, _, class_name = str(value).rpartition(":")
-    return f"{_absolute(file, folder)}:{class_name}" if is_plug_in_key(at) and file.endswith(".py") else value
+    file, rest = split_setting(at, str(value))
+    return _absolute(file, folder) + rest if file else value
+
+
+def split_setting(key: Key, value: str) -> tuple[str, str]:
+    """The file that a setting names, and the `:Class` after it. The file is empty for a module or a word."""
+    if is_path(key, value):
+        return value, ""
+    file, colon, class_name = value.rpartition(":")
+    return (file, colon + class_name) if is_plug_in_key(key) and file.endswith(".py") else ("", value)
+
+
+def with_setting(data: Mapping[str, Any], key: Sequence[str], value: Any) -> dict[str, Any]:
+    """A copy of an experiment's plain data in which a key that it has is changed."""
+    name, *rest = key
+    return {**data, name: with_setting(data[name], rest, value) if rest else value}
+
+
+def relocated(data: dict[str, Any], folders: Sequence[Path]) -> dict[str, Any]:
+    """A results folder names files by their paths on its own machine. Here they may be in one of `folders`.
+
+    Only files whose SHA-256 is recorded are looked for, since the run then tells if it found the wrong one.
+    """
+    recorded = data.get("sha256")
+    for key, value in list(file_settings(data)) if isinstance(recorded, dict) else ():
+        file, rest = split_setting(key, value)
+        if file and ".".join(key) in (recorded or ()) and not os.path.exists(file):
+            places = (folder / re.split(r"[/\\]", file)[-1] for folder in folders)
+            if found := next(filter(os.path.isfile, places), None):
+                data = with_setting(data, key, os.path.realpath(found) + rest)
+    return data
 
 
 def _absolute(text: str, folder: Path) -> str:

@@ -13,13 +13,14 @@ from typing import Any
 import yaml
 
 from ..errors import InputError
-from .files import anchored, file_settings, is_path
+from .files import anchored, file_settings, is_path, relocated
 from .keys import KEYS, field_of, members_of, named_sections_of, section_of
 from .model import Experiment
 from .validation import validate
 from .yaml_reader import KeyPath, plain_value, read_document, read_value
 
 READY_FOLDER = Path(__file__).resolve().parents[2] / "experiments"
+_READY_FILE_FOLDERS = (READY_FOLDER / "traces", READY_FOLDER / "plugins")
 
 Overrides = Sequence[str] | Mapping[str, Any]
 
@@ -37,6 +38,7 @@ def load_experiment(source: str | Path, overrides: Overrides = ()) -> Experiment
         )
     draft = _Draft({"name": path.stem} | document.data, str(path), document.lines)
     draft.anchor_paths(path.parent)
+    draft.relocate([path.parent, path.absolute().parent.parent, Path(), *_READY_FILE_FOLDERS])
     draft.override(overrides)
     experiment = draft.validated()
     draft.check_files(experiment)
@@ -110,13 +112,16 @@ class _Draft:
                 raise InputError(f"{self._place_of(key)}: {'.'.join(key)}: holds a NUL character")
         self._data = anchored(self._data, folder)
 
+    def relocate(self, folders: Sequence[Path]) -> None:
+        self._data = relocated(self._data, folders)
+
     def override(self, overrides: Overrides) -> None:
         if isinstance(overrides, Mapping):
             for key, value in overrides.items():
                 self._set(key, copy.deepcopy(value), f"{key}={value!r}"[:100])
         else:
             for text in [overrides] if isinstance(overrides, str) else overrides:
-                self._set(*_parse_override(text), f"--set {text}"[:100])
+                self._set(*parse_override(text), f"--set {text}"[:100])
         self.anchor_paths(Path())
 
     def validated(self) -> Experiment:
@@ -133,7 +138,12 @@ class _Draft:
         for key, path in file_settings(experiment.model_dump(mode="json")):
             if is_path(key, path) and known.get(key) != path and not os.path.isfile(path):
                 problem = "is not a file" if os.path.exists(path) else "does not exist"
-                raise InputError(f"{self._place_of(key)}: {'.'.join(key)}: {path} {problem}")
+                name = ".".join(key)
+                if name in experiment.sha256:
+                    problem += (
+                        f". Put your copy beside the experiment file, or give it with --set {name}=FILE"
+                    )
+                raise InputError(f"{self._place_of(key)}: {name}: {path} {problem}")
 
     def _set(self, dotted_key: str, value: Any, origin: str) -> None:
         key = tuple(dotted_key.split("."))
@@ -158,7 +168,7 @@ class _Draft:
         return f"{self._origin}, line {self._lines[key]}" if key else self._origin
 
 
-def _parse_override(text: str) -> tuple[str, Any]:
+def parse_override(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise InputError(f"--set {text}: write key.path=value, such as scheme.name=fcfs")

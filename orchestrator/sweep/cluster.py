@@ -1,6 +1,5 @@
 """Running on a Dask cluster whose workers share no disk with us."""
 
-import copy
 import hashlib
 import logging
 import shutil
@@ -15,18 +14,20 @@ import yaml
 from distributed import Client, KilledWorker, Worker, WorkerPlugin, as_completed, get_worker
 
 from ..errors import InputError, RunError
+from ..experiment.files import split_setting, with_setting
 from ..experiment.loading import to_yaml
+from ..experiment.provenance import input_files
 from .execution import Failure, Outcome, Outcomes, Task, execute
-from .inputs import TRACE_KEY, Fingerprints, files_of, is_sumo_scenario, sources_of
+from .inputs import Fingerprints, files_of, is_sumo_scenario, setting
 
 CONNECT_TIMEOUT_S = 10
 
 Places = dict[str, str]
-"""For each key that brings in a file or a package, its path within the luggage."""
+"""For each key that brings in a file or a package, its path among the shipped files."""
 
 
-class _Luggage(WorkerPlugin):
-    """The traces and plug-ins. The scheduler hands them to each worker, also to one that joins later."""
+class _ShippedFiles(WorkerPlugin):
+    """The input files and plug-ins. The scheduler hands them to each worker, also to a later one."""
 
     def __init__(self, name: str, files: dict[str, bytes]) -> None:
         self.name = name
@@ -45,31 +46,28 @@ class _Luggage(WorkerPlugin):
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-def _execute_on_worker(task: Task, luggage_name: str, places: Places) -> Outcome:
-    luggage: Any = get_worker().plugins[luggage_name]
-    settings, import_from = copy.deepcopy(task.settings), []
+def _execute_on_worker(task: Task, plugin_name: str, places: Places) -> Outcome:
+    shipped: Any = get_worker().plugins[plugin_name]
+    settings, import_from = task.settings, []
     for key, place in places.items():
-        section, name = key.split(".")
-        path = luggage.folder / place
-        location, _, class_name = settings[section][name].rpartition(":")
-        if key == TRACE_KEY:
-            settings[section][name] = str(path)
-        elif location.endswith(".py"):
-            settings[section][name] = f"{path}:{class_name}"
+        path = shipped.folder / place
+        file, rest = split_setting(tuple(key.split(".")), setting(settings, key))
+        if file:
+            settings = with_setting(settings, key.split("."), f"{path}{rest}")
         else:
             import_from.append(str(path.parent))
-    outcome = execute(task._replace(settings=settings), luggage.stop, import_from)
+    outcome = execute(task._replace(settings=settings), shipped.stop, import_from)
     if not isinstance(outcome, Failure):
         # The saved experiment must name the user's files, not this worker's copies.
         saved = yaml.safe_load(outcome["experiment.yaml"])
-        for section, name in (key.split(".") for key in places):
-            saved[section][name] = task.settings[section][name]
+        for key in places:
+            saved = with_setting(saved, key.split("."), setting(task.settings, key))
         outcome["experiment.yaml"] = to_yaml(saved).encode()
     return outcome
 
 
 def _pack(tasks: Sequence[Task], fingerprints: Fingerprints) -> tuple[dict[str, bytes], list[Places]]:
-    sources = [sources_of(task.settings) for task in tasks]
+    sources = [input_files(task.settings) for task in tasks]
     folders = {source: fingerprints.of_source(source)[:16] for own in sources for source in own.values()}
     for source in filter(is_sumo_scenario, folders):
         raise InputError(
@@ -107,7 +105,7 @@ def run_on_cluster(
     with _connect(address) as client:
         try:
             try:
-                client.register_plugin(_Luggage(name, files))
+                client.register_plugin(_ShippedFiles(name, files))
             except Exception as error:
                 raise RunError(
                     f"the workers could not take the trace and plug-ins ({type(error).__name__}: {error}). "

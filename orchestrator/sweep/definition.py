@@ -16,7 +16,13 @@ from ..experiment.yaml_reader import KeyPath, dotted, plain_value, read_document
 READY_SWEEPS = READY_FOLDER / "sweeps"
 MAX_RUNS = 20_000
 DEFAULT_SEEDS = (1, 2, 3, 4, 5)
-DEFAULT_PLOTS = ("beacons.expired_ratio", "beacons.wait_ms_mean", "discovery.within_500ms_ratio")
+DEFAULT_PLOTS = (
+    "awareness.fresh_ratio",
+    "distance",
+    "beacons.expired_ratio",
+    "beacons.wait_ms_mean",
+    "discovery.within_500ms_ratio",
+)
 ONLY_STUDY = "main"
 """The name of the study in a file that has no `studies`."""
 

@@ -1,4 +1,4 @@
-"""What decides a run's figures: its settings, its trace, its plug-ins and our own code."""
+"""What decides a run's figures: its settings, its files, its plug-ins and our own code."""
 
 import hashlib
 import json
@@ -6,16 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...node.plugins import source_of
-from ..errors import InputError
+from ..experiment.files import split_setting, with_setting
 from ..experiment.model import Experiment
+from ..experiment.provenance import digest_of, input_files
 from ..mobility.sumo_config import is_configuration, read_configuration
-
-TRACE_KEY = "mobility.trace"
-PLUG_IN_KEYS = ("scheme.name", "flooders.strategy")
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 _CODE = ("protocol", "vpki", "node", "attacker", "orchestrator")
+_ONLY_DESCRIPTIVE = ("name", "containers", "sha256")
 _WITHOUT_EFFECT = (
     "node/container/",
     "orchestrator/cli/",
@@ -34,12 +32,6 @@ def setting(values: Mapping[str, Any], key: str) -> Any:
 def plain_settings(experiment: Experiment) -> dict[str, Any]:
     """Every key, in one spelling: a default of 200 and a 200.0 in a file come out alike."""
     return Experiment.model_validate(experiment.model_dump(mode="json")).model_dump(mode="json")
-
-
-def sources_of(values: Mapping[str, Any]) -> dict[str, Path]:
-    """The file or package folder that each key brings in."""
-    plug_ins = {key: source_of(setting(values, key)) for key in PLUG_IN_KEYS}
-    return {TRACE_KEY: Path(setting(values, TRACE_KEY))} | {k: v for k, v in plug_ins.items() if v}
 
 
 def files_of(source: Path) -> dict[str, Path]:
@@ -67,11 +59,7 @@ def code_digest() -> str:
 def _digest_of(source: Path) -> str:
     digest = hashlib.sha256()
     for name, path in files_of(source).items():
-        try:
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-        except OSError as error:
-            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        digest.update(bytes.fromhex(digest_of(path)))
         digest.update(name.encode() if path != source else b"")
     if is_sumo_scenario(source):
         digest.update(repr(read_configuration(source).fingerprint()).encode())
@@ -97,10 +85,8 @@ class Fingerprints:
 
     def of_run(self, values: Mapping[str, Any]) -> str:
         """The same wherever the files lie, and whatever the experiment is called."""
-        content = {name: value for name, value in values.items() if name not in ("name", "containers")}
-        for key, source in sources_of(values).items():
-            section, name = key.split(".")
-            file, _, class_name = content[section][name].rpartition(":")
-            entry = "" if key == TRACE_KEY else class_name if file.endswith(".py") else f"{file}:{class_name}"
-            content[section] = content[section] | {name: [self.of_source(source), entry]}
+        content = {name: value for name, value in values.items() if name not in _ONLY_DESCRIPTIVE}
+        for key, source in input_files(values).items():
+            _, entry = split_setting(path := tuple(key.split(".")), setting(values, key))
+            content = with_setting(content, path, [self.of_source(source), entry])
         return hashlib.sha256(json.dumps([self.code, content], sort_keys=True).encode()).hexdigest()[:24]

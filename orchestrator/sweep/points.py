@@ -2,17 +2,17 @@
 
 import itertools
 import math
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..experiment.loading import load_experiment, with_overrides
+from ..experiment.files import anchored, is_path, is_plug_in_key
+from ..experiment.loading import load_experiment, parse_override, with_overrides
 from ..experiment.model import Experiment
 from .definition import MAX_RUNS, Change, Study, Sweep
-from .inputs import PLUG_IN_KEYS, TRACE_KEY, plain_settings, setting
+from .inputs import plain_settings, setting
 
 
 @dataclass(frozen=True)
@@ -49,19 +49,26 @@ def points_of(sweep: Sweep) -> list[Point]:
 
 
 def _base(sweep: Sweep) -> Experiment:
-    # The trace is replaced first, because the base's own need not exist then.
-    trace = [text for text in sweep.overrides if _key_of(text) == TRACE_KEY]
-    base = load_experiment(sweep.base, trace or _overrides([c for c in sweep.changes if c.key == TRACE_KEY]))
-    return with_overrides(_changed(base, [c for c in sweep.changes if c.key != TRACE_KEY]), sweep.overrides)
+    # Files are replaced first, because the base's own need not exist then.
+    texts = {_key_of(text): text for text in sweep.overrides if _takes_a_path(_key_of(text))}
+    files = [change for change in sweep.changes if _takes_a_path(change.key) and change.key not in texts]
+    first = _overrides(files) | dict(map(parse_override, texts.values()))
+    base = load_experiment(sweep.base, first if files else list(texts.values()))
+    others = [change for change in sweep.changes if change.key not in first]
+    return with_overrides(_changed(base, others), sweep.overrides)
+
+
+def _takes_a_path(key: str) -> bool:
+    return is_path(tuple(key.split(".")), Path())
 
 
 def _settings(experiment: Experiment, own: list[Change], columns: list[str]) -> dict[str, Any]:
     values = plain_settings(experiment)
     settings = {key: setting(values, key) for key in columns}
     # Paths are shown as written, or by the file's name, so that the table is the same in any folder.
-    for key in {TRACE_KEY, *PLUG_IN_KEYS} & settings.keys():
+    for key in [key for key in settings if _takes_a_path(key) or is_plug_in_key(tuple(key.split(".")))]:
         written = [change.value for change in own if change.key == key]
-        settings[key] = written[-1] if written else Path(settings[key]).name
+        settings[key] = written[-1] if written else settings[key] and Path(settings[key]).name
     return settings
 
 
@@ -90,12 +97,8 @@ def _refuse_conflicts(overrides: Sequence[str], varied: list[Change]) -> None:
 def _overrides(changes: list[Change]) -> dict[str, Any]:
     overrides: dict[str, Any] = {}
     for change in changes:
-        value = change.value
-        is_file = change.key == TRACE_KEY or (change.key in PLUG_IN_KEYS and ".py:" in str(value))
-        if is_file and isinstance(value, str) and "\0" not in value:
-            value = str(change.folder / os.path.expanduser(value))  # noqa: PTH111
         overrides.pop(change.key, None)  # They apply in order, and a section may be removed in between.
-        overrides[change.key] = value
+        overrides[change.key] = anchored(change.value, change.folder, tuple(change.key.split(".")))
     return overrides
 
 
