@@ -77,12 +77,12 @@ def run_experiment(
 
 
 def _runtime_named(name: str) -> Callable[[Job], dict[str, Any]]:
-    if name == "containers":
+    if name in ("containers", "swarm"):
         from .runtimes.containers.runtime import run_in_containers
 
         return run_in_containers
     if name != "simulator":
-        raise InputError(f"there is no runtime called {name!r}; choose simulator or containers")
+        raise InputError(f"there is no runtime called {name!r}; choose simulator, containers or swarm")
     return run_in_simulator
 
 

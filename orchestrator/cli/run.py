@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 class Runtime(StrEnum):
     SIMULATOR = "simulator"
     CONTAINERS = "containers"
+    SWARM = "swarm"
 
 
 def run(
