@@ -16,6 +16,7 @@ from ..protocol.evidence import evidence_file
 from .errors import InputError, RunError
 from .experiment.loading import dump_experiment
 from .experiment.model import Experiment
+from .experiment.provenance import with_digests
 from .experiment.start_time import capture_start_unix_s
 from .job import Job, Watcher
 from .metrics.collector import Collector
@@ -45,7 +46,9 @@ def run_experiment(
         run = _runtime_named(runtime)
         if out is not None:
             check_free(out, overwrite)
+        experiment, changed_files = with_digests(experiment)
         plan = make_plan(experiment, progress and partial(progress, "Reading the trace"))
+        plan.warnings[:0] = changed_files
         out = out or new_folder(experiment.name)
         with staged(out, overwrite) as folder, ExitStack() as files:
             started_s, started_cpu_s = time.monotonic(), time.process_time()
@@ -98,6 +101,7 @@ def _write_summary(job: Job, details: dict[str, Any]) -> None:
         "compiled": _COMPILED,
         "complete": job.now_s >= job.plan.duration_s - 1e-9,
         "simulated_s": job.now_s,
+        "sha256": job.plan.experiment.sha256,
         **details,
         "warnings": [*job.collector.warnings, *details.get("warnings", ())],
     }

@@ -100,6 +100,18 @@ def setting_text(value: Any) -> str:
     )
 
 
+def differing_settings(results: Sequence[Results]) -> list[str]:
+    """A file's digest counts only where every run has one and the file's own key does not differ."""
+    settings = side_by_side([each.settings for each in results])
+
+    def counts(path: str) -> bool:
+        key = path.removeprefix("sha256.").partition("/")[0]
+        is_digest = path.startswith("sha256.")
+        return not is_digest or (None not in settings[path] and not differs(settings.get(key, ())))
+
+    return [path for path, values in settings.items() if path != "name" and differs(values) and counts(path)]
+
+
 def name_runs(results: Sequence[Results]) -> list[Run]:
     """Call runs by the least that tells them apart: a setting or two, else names, else folders."""
     for each in results:
@@ -109,12 +121,11 @@ def name_runs(results: Sequence[Results]) -> list[Run]:
     settings = side_by_side([each.settings for each in results])
     settings["runtime"] = [lookup(each.summary, "run.runtime") for each in results]
     names = [str(lookup(each.settings, "name")) for each in results]
-    settings.pop("name", None)
-    scheme_first = sorted(settings, key=lambda path: path != "scheme.name")
-    varied = {path: settings[path] for path in scheme_first if differs(settings[path])}
+    paths = [*differing_settings(results), *(["runtime"] if differs(settings["runtime"]) else [])]
+    varied = {path: settings[path] for path in sorted(paths, key=lambda path: path != "scheme.name")}
 
     def describe(path: str, value: Any) -> str:
-        text = setting_text(value)
+        text = str(value)[:8] if path.startswith("sha256.") else setting_text(value)
         if path in ("scheme.name", "runtime"):
             return text
         key = path.rpartition(".")[2]

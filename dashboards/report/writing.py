@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pyarrow as pa
 
 from ..headline import (
@@ -21,7 +20,8 @@ from ..headline import (
 )
 from .figures import CHARTS, Rendered, csv_of, plain_cell, render
 from .parallel import map_on_two_cores
-from .runs import Results, Run, differs, name_runs, setting_text, side_by_side
+from .runs import Results, Run, differing_settings, differs, name_runs, setting_text, side_by_side
+from .templates import render_template
 
 _MANIFEST = re.compile(rb'<meta name="v2xlab-report" content="1" data-figures="([^"]*)">')
 _FIGURE_FILE = re.compile(r"[a-z_]+\.(pdf|png|csv)")
@@ -97,21 +97,16 @@ def _cell(run: Run, path: str, value: Any) -> Any:
 
 
 def _page(runs: Sequence[Run], figures: Sequence[Rendered], saved: Sequence[str]) -> str:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {
+    filters = {
         "base64": lambda data: base64.b64encode(data).decode(),
         "differs": differs,
         "figure": _figure_text,
         "setting": setting_text,
     }
-    template, style = (
-        Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("page.html", "page.css")
-    )
     summaries = [run.results.summary for run in runs]
-    return environment.from_string(template).render(
-        style=style,
+    return render_template(
+        "page.html",
+        filters,
         saved=saved,
         runs=runs,
         title=" and ".join(dict.fromkeys(setting_text(run.setting("name")) for run in runs)),
@@ -121,9 +116,11 @@ def _page(runs: Sequence[Run], figures: Sequence[Rendered], saved: Sequence[str]
         survivors_only=SURVIVORS_ONLY,
         figures=figures,
         settings=side_by_side([run.results.settings for run in runs]),
+        differing=differing_settings([run.results for run in runs]),
         summary={
             path: [_cell(run, path, value) for run, value in zip(runs, values, strict=True)]
             for path, values in side_by_side(summaries).items()
             if path not in ("format", "name", "warnings", "run.warnings")
+            and not path.startswith("run.sha256")
         },
     )

@@ -1,6 +1,7 @@
 """Joins the stations' observations with the truth. Both runtimes feed the same collector."""
 
 import math
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from .records import BEACON, EVENT, SENT, Records, ratios, table_of
 from .reporting import Reporting
 
 MAX_BUFFERED_BYTES = 8_000_000
+MAX_STATION_WARNINGS = 20
 REPORT_LAG_S = 1.5
 LOG_LAG_S = 0.2
 """A vehicle logs the messages whose lifetime has ended about once in a beacon slot."""
@@ -44,6 +46,7 @@ class Collector:
         self.statuses: dict[int, tuple[float, dict[str, Any]]] = {}
         """Each honest vehicle's latest status, with its time."""
         self._folder = folder
+        self._stations_warnings: set[str] = set()
         self._until_s = 0.0
         self._settled_s = 0.0
         """Until the run ends, an event counts only once all its copies have been reported."""
@@ -58,6 +61,8 @@ class Collector:
         for note in batch.notes:
             self.misbehavior.note(batch.station, note)
             self.reach.note(batch.station, note)
+            if note["what"] == "warning" and len(self._stations_warnings) < MAX_STATION_WARNINGS:
+                self._stations_warnings.add(note["text"])
         self._reporting.add(batch.station, batch.until_s)
         if self.plan.stations[batch.station].role is not Role.HONEST:
             batch = Batch(batch.station, batch.until_s, sent=batch.sent)
@@ -103,14 +108,15 @@ class Collector:
         reach = self.reach.figures(self.events, min(self._settled_s + lifetime_s, self._until_s))
         return {
             "name": self.plan.experiment.name,
-            "warnings": [*self.plan.warnings, *self.awareness.warnings()],
+            "warnings": [*self.plan.warnings, *self.awareness.warnings(), *sorted(self._stations_warnings)],
             "awareness": self.awareness.figures(),
             "groups": self.awareness.groups(),
             "beacons": self.beacons.figures(self._until_s),
             "discovery": self.discovery.figures(),
             "events": reach | self.events.figures(self._settled_s),
             "misbehavior": self.misbehavior.figures(),
-            "radio": self.radio.figures(),
+            "radio": self.radio.figures(self._until_s),
+            "counters": self._counters(),
         }
 
     def write_tables(self, until_s: float) -> None:
@@ -152,6 +158,13 @@ class Collector:
         topology = self.plan.topology
         ticks = topology.ticks.index(records.station, tick_of(records["received_s"]))
         return ticks, topology.measured[ticks]
+
+    def _counters(self) -> dict[str, float]:
+        """A scheme's own, summed over all honest stations in a fixed order."""
+        totals: Counter[str] = Counter()
+        for station in sorted(self.statuses):
+            totals.update(self.statuses[station][1].get("counters", {}))
+        return dict(sorted(totals.items()))
 
     def _work_off(self, seconds: int, until_s: float) -> None:
         while self.awareness.seconds < seconds:

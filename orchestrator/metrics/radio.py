@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from ...node.settings import Role
 from ...node.station import Truth
 from ..plan import Plan
+from ..radio.airtime import airtime_s
 from ..topology import RANGE_SLACK_M, Ragged, tick_of
 from .records import Records, ratio, ratios
 
@@ -30,6 +32,9 @@ class Radio:
             counts[f"{name}_sent"] += int(rows.sum())
             counts[f"{name}_bytes"] += int(sent["size"][rows].sum())
             counts[f"{name}_offered"] += int(audience[rows].sum())
+        sizes, frames = np.unique(sent["size"][sent["truth"] >= Truth.FLOOD], return_counts=True)
+        for size, count in zip(sizes.tolist(), frames.tolist(), strict=True):
+            counts["flood_us"] += count * round(1e6 * airtime_s(size, plan.experiment.radio.bitrate_mbps))
 
     def add_received(self, records: Records, measured: NDArray[np.bool_], are_beacons: bool) -> None:
         counts = self._counts
@@ -63,8 +68,9 @@ class Radio:
         self.sensed_s[cell] += now[0] - since[0]
         self.busy_s[cell] += now[1] - since[1]
 
-    def figures(self) -> dict[str, Any]:
-        counts = self._counts
+    def figures(self, until_s: float) -> dict[str, Any]:
+        counts, flood_s = self._counts, max(until_s - self._plan.experiment.flooders.start_s, 0)
+        flooders = sum(spec.role is Role.FLOODER for spec in self._plan.stations)
 
         def delivery(name: str) -> float | None:
             # A frame can land in the tick after it was sent, when its audience has grown by one.
@@ -78,6 +84,7 @@ class Radio:
             "flood_delivery_ratio": delivery("flood"),
             "beacon_bytes_mean": ratio(counts["beacon_bytes"], counts["beacon_sent"]),
             "flood_bytes_mean": ratio(counts["flood_bytes"], counts["flood_sent"]),
+            "flood_airtime_ratio": ratio(counts["flood_us"] / 1e6, flooders * flood_s),
             "busy_ratio": ratio(self.busy_s.sum(), self.sensed_s.sum()),
         }
 

@@ -13,7 +13,7 @@ from ...dashboards.headline import is_unbounded
 from .store import Record, Store, StoredPoint
 
 CONFIDENCE = 0.95
-_COUNTS_BY_REASON = "beacons.drops."
+_COUNTS_BY_REASON = ("beacons.drops.", "counters.")
 _HEADLINE = "awareness.fresh_ratio"
 
 
@@ -65,7 +65,7 @@ class Figures:
         return [key for key in point.runs if key not in self.record.failures]
 
     def value(self, key: str, metric: str) -> float | None:
-        # A summary lists only the reasons for which something was dropped.
+        # A summary lists only the reasons for which something was dropped, and the counters that moved.
         return self._runs[key].get(metric, 0 if metric.startswith(_COUNTS_BY_REASON) else None)
 
     def estimate(self, point: StoredPoint, metric: str) -> Estimate:
