@@ -27,14 +27,16 @@ class _Ongoing:
     announced: int = 0
     bursts: int = 0
     sent_by_s: float = 0.0
+    reminded: int = 0
 
 
 class Outbox:
     """Each beacon announces at most one DENM and one piece of evidence; further ones wait their turn."""
 
-    def __init__(self, newest_first: bool) -> None:
+    def __init__(self, newest_first: bool, lifetime_s: float) -> None:
         """Where beacons may be a second apart, a message that waited its turn would expire unsent."""
         self._newest_first = newest_first
+        self._lifetime_s = lifetime_s
         self._waiting: dict[Kind, deque[tuple[Maker, EventPlan]]] = {
             kind: deque(maxlen=MAX_WAITING) for kind in (Kind.DENM, Kind.EVIDENCE)
         }
@@ -78,15 +80,27 @@ class Outbox:
             for event in self._ongoing
             if event.announced < event.plan.announcements
             or (event.frame.kind is Kind.EVIDENCE and event.sent_by_s > now_s)
+            or self._reminds(now_s, event)
         ]
         for kind, waiting in self._waiting.items():
             if waiting and all(event.frame.kind is not kind for event in self._ongoing):
                 make, plan = waiting.pop() if self._newest_first else waiting.popleft()
                 self._ongoing.append(_Ongoing(make(now_s), plan))
         announcing = [event for event in self._ongoing if event.announced < event.plan.announcements]
+        reminding = [event for event in self._ongoing if self._reminds(now_s, event)]
+        for event in reminding:
+            event.reminded += 1
         for event in announcing:
             event.announced += 1
-        return [event.frame.digest for event in announcing]
+        return [event.frame.digest for event in announcing + reminding]
+
+    def _reminds(self, now_s: float, event: _Ongoing) -> bool:
+        return (
+            event.announced >= event.plan.announcements
+            and event.reminded < event.plan.reminders
+            and now_s < event.frame.generated_s + self._lifetime_s
+            and not self._waiting[event.frame.kind]
+        )
 
     def take_due(self, now_s: float) -> list[Frame]:
         due = []

@@ -7,6 +7,7 @@ from typing import Final, cast
 
 from ..protocol.drops import Drop
 from ..protocol.frames import Frame, Kind
+from ..protocol.hash_meter import HASH_METER
 from ..protocol.trust import Trust
 from .observations import BEACON_RECORD, EVENT_RECORD, PENDING
 from .obu import Obu
@@ -46,16 +47,23 @@ class Processor:
         self._events: deque[tuple[Reception, object]] = deque()
         self._beacon_log = bytearray()
         self._event_log = bytearray()
-        self._now_s = 0.0
+        self._now_s = -math.inf
         self._checking: Reception | None = None
         self._done_s = math.inf
+        self._hashing_s = 0.0
+        """How much of the Obu's hashing `_done_s` allows for."""
+        if self.obu.hash_s:
+            HASH_METER.take()
         self.scheme = make_scheme(self.obu)
+        self.charge_hashes(spec.track.start_s, 0)
 
     def advance(self, now_s: float, arrivals: list[Arrival]) -> None:
         """Handle each arrival, and each check that ends, at its own time."""
         obu, scheme, beacons, labels = self.obu, self.scheme, self._beacons, self._labels
         held, prl, lifetime_s, tolerance_s = obu.held, obu.prl, obu.beacon_lifetime_s, obu.clock_tolerance_s
-        clock_s = self._now_s
+        clock_s, charges = self._now_s, obu.hash_s > 0
+        if charges:
+            HASH_METER.take()  # other stations' work
         for time_s, frame, label in cast("list[tuple[float, Frame | Drop, object]]", arrivals):
             if time_s > clock_s:  # a real socket can hand over a frame after the step that it was due in
                 clock_s = time_s
@@ -65,6 +73,11 @@ class Processor:
             if not isinstance(frame, Frame):
                 self._beacon_log += BEACON_RECORD.pack(label, NOBODY, clock_s, clock_s, frame, NOBODY, 0.0)
                 continue
+            if charges:
+                if obu.hashing_until_s > clock_s + lifetime_s:
+                    self._refuse_unread(clock_s, frame, label)
+                    continue
+                self.charge_hashes(clock_s, 1)  # its digest
             if frame.signed_by_digest or self.signers is not None:
                 completed = self._complete(clock_s, frame, label)
                 if completed is None:
@@ -87,6 +100,8 @@ class Processor:
                 reason = self._refusal(clock_s, frame, lifetime_s - tolerance_s, frame.digest in held)
                 self._log_refusal(clock_s, frame, label, reason or Drop.QUEUE_FULL)
                 continue
+            if charges:
+                self.charge_hashes(clock_s, 0)
             if self._checking is None:
                 self._start_check(clock_s)
         self._now_s = max(clock_s, now_s)
@@ -98,8 +113,17 @@ class Processor:
         if self.signers is not None:
             self.signers.tick(now_s)
         self.scheme.tick(now_s)
+        self.charge_hashes(now_s, 0)
         if self._checking is None:
             self._start_check(now_s)
+
+    def charge_hashes(self, now_s: float, hashes: int) -> None:
+        """These, and those that the scheme has asked for, put off the end of a running check."""
+        obu = self.obu
+        if obu.hash_s:
+            obu.charge_hashes(now_s, hashes)
+            self._done_s += obu.hashing_s - self._hashing_s
+            self._hashing_s = obu.hashing_s
 
     def close(self, now_s: float) -> None:
         """Log all that is still held; what is undecided and alive stays PENDING."""
@@ -138,6 +162,14 @@ class Processor:
             label, beacon.pcid, now_s, now_s, reason, NOBODY, beacon.generated_s
         )
 
+    def _refuse_unread(self, now_s: float, frame: Frame, label: object) -> None:
+        """Hashing alone is more than the processor can do."""
+        if frame.kind is _BEACON:
+            return self._log_refusal(now_s, frame, label, Drop.QUEUE_FULL)
+        event = Reception(frame, now_s, now_s)
+        self.obu.drop(now_s, event, Drop.QUEUE_FULL)
+        self._log_event(event, label, event.outcome)
+
     def _refusal(self, now_s: float, frame: Frame, max_age_s: float, duplicate: bool) -> Drop | None:
         if not -self.obu.clock_tolerance_s <= now_s - frame.generated_s < max_age_s:
             return Drop.STALE
@@ -162,7 +194,7 @@ class Processor:
         scheme, trust = self.scheme, self._trust
         while (message := self._checking) is not None and (done_s := self._done_s) <= now_s:
             frame = message.frame
-            valid = trust.verify(frame)
+            valid = message.well_signed = trust.verify(frame)
             known = frame.pcid in self._certified
             if valid and not known:
                 self._certify(frame)
@@ -195,17 +227,22 @@ class Processor:
                 cost_s *= EVIDENCE_SIGNATURES
             if self._certificate_s and not (self._caches_certificates and frame.pcid in self._certified):
                 cost_s += self._certificate_s
+            start_s = now_s
+            if obu.hash_s:
+                self.charge_hashes(now_s, 0)
+                start_s = max(now_s, obu.hashing_until_s)
             if frame.pcid in obu.prl:
                 obu.drop(now_s, message, Drop.REVOKED)
             elif frame.kind is not _BEACON and frame.digest in obu.accepted_events:
                 obu.drop(now_s, message, Drop.DUPLICATE)
-            elif now_s + cost_s <= message.deadline_s:
-                self._checking, self._done_s, obu.check_s = message, now_s + cost_s, cost_s
+            elif start_s + cost_s <= message.deadline_s:
+                self._checking, self._done_s, obu.check_s = message, start_s + cost_s, cost_s
                 return
             passed_over += 1
             if passed_over > 4 * MAX_HELD:
                 raise RuntimeError("choose() keeps naming messages that cannot be checked; remove each one")
         self._checking, self._done_s = None, math.inf
+        self.charge_hashes(now_s, 0)
 
     def _retire(self, now_s: float, before_s: float) -> None:
         # These were last read a second ago. Short loops let the processor fetch many from memory at once.

@@ -33,6 +33,8 @@ class EventPlan(NamedTuple):
     bursts: int = 0
     """How many of the announcements are followed by copies, once their key is disclosed."""
     burst_copies: int = 0
+    reminders: int = 0
+    """Further beacons that carry its facilitator, while it lives and no other event waits for the place."""
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -97,6 +99,13 @@ class Scheme:
     def coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
         """At most `places` verdicts on others' beacons, for the beacon about to be sent."""
         return ()
+
+    def extra_bytes(self, now_s: float) -> bytes:
+        """Bytes of the scheme's own for the beacon about to be sent. Receivers get `frame.extra_bytes`."""
+        return b""
+
+    def pseudonym_changed(self, now_s: float) -> None:
+        """Forget whatever would show in both the last pseudonym's beacons and the next one's."""
 
     def event_plan(self) -> EventPlan:
         """How to send the event message that is next."""

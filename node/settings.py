@@ -29,12 +29,14 @@ class ObuSettings:
     tau_ms: float
     certificate_tau_ms: float
     certificate_cache: bool
+    hash_us: float
     beacon_hz: float
     cam_rules: str
     certificates: str
     dcc: str
     beacon_lifetime_s: float
     clock_tolerance_ms: float
+    clock_skew_ms: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,6 +128,8 @@ class StationSpec:
     airtime: Airtime = Airtime()
     steady_fleet: bool = True
     """Whether all stations beacon at a fixed rate, so that the next key is never far off."""
+    clock_offset_s: float = 0.0
+    """How far its clock is ahead, in whole microseconds."""
 
     def stream(self, purpose: str) -> random.Random:
         kind = "flooder" if self.role is Role.FLOODER else "vehicle"

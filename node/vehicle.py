@@ -7,11 +7,13 @@ from itertools import islice
 from ..protocol.building import beacon_digest, build_beacon, build_denm, build_evidence_message, evidence_fits
 from ..protocol.certificates import Pseudonym
 from ..protocol.evidence import accused_of
-from ..protocol.frames import CoopVerifier, Extension, Frame, Kind, SelfVerifier, Status, new_tuple, parse
+from ..protocol.frames import CoopVerifier, Extension, Frame, Kind, SelfVerifier, new_tuple, parse
+from ..protocol.keychain import MAC_HASHES
 from ..protocol.prl import read_prl
 from ..protocol.timebase import slot_of
 from ..protocol.trust import Trust
 from .beaconing import Beaconing
+from .clock import by_own_clock, in_true_time
 from .dcc import gate_for
 from .observations import SENT_RECORD, Batch
 from .outbox import Outbox
@@ -27,6 +29,11 @@ MAX_VERIFIER_AGE_SLOTS = 255
 class Vehicle:
     def __init__(self, spec: StationSpec, trust: Trust, secrets: Callable[[int], bytes]) -> None:
         self.spec = spec
+        self._offset_s = spec.clock_offset_s
+        self._now_s = self._sensed_s = spec.track.start_s
+        """With `wake_s`, the only true times that it keeps."""
+        spec = by_own_clock(spec)
+        self._track = spec.track
         self.trust = trust
         self.listens = True
         self.truth = Truth.HONEST if spec.role is Role.HONEST else Truth.INSIDER
@@ -40,35 +47,63 @@ class Vehicle:
         self._beaconing = Beaconing(spec, self._gate)
         self._event_timing = spec.stream("events")
         self._wallet = Wallet(spec, secrets)
-        self._outbox = Outbox(newest_first=self._gate is not None)
+        self._outbox = Outbox(self._gate is not None, spec.events.lifetime_s)
         self._identity: Identity | None = None
         self._changed_slot = 0
         """When the pseudonym last changed."""
         self._sent = bytearray()
         self._prl_serial = -1
 
-        self._now_s = start_s = spec.track.start_s
+        start_s = spec.track.start_s
         self._errands: list[Errand] = [*self._wallet.wanted(start_s), FetchPrl()]
         self._prl_s = start_s + spec.vpki.prl_interval_s * spec.stream("prl").random()
-        self._sensed_s, self._channel_busy_s = start_s, 0.0
+        self._channel_busy_s = 0.0
         self._event_s = self._next_event(start_s)
-        self.wake_s = min(self._beaconing.tick_s, self._event_s)
+        self._due_s = min(self._beaconing.tick_s, self._event_s)
+        """`wake_s` by its own clock."""
+        self.wake_s = max(self._due_s - self._offset_s, self._now_s)
 
     def step(self, now_s: float, arrivals: list[Arrival]) -> list[Transmission]:
         with self._blame:
-            self._hear(now_s, arrivals)
+            own_s = self._live_until(now_s, arrivals)
             if now_s < self.wake_s:
                 return []
-            sent = self._act(now_s)
-        self.wake_s = min(self._beaconing.next_s(now_s), self._event_s, self._outbox.next_s)
+            sent = self._act(own_s)
+            self._processor.charge_hashes(own_s, 0)
+        self._due_s = min(self._beaconing.next_s(own_s), self._event_s, self._outbox.next_s)
         if self._gate is not None:
-            self.wake_s = min(self.wake_s, self._gate.next_s)
+            self._due_s = min(self._due_s, self._gate.next_s)
+        self.wake_s = self._due_s - self._offset_s
         return sent
 
     def sense(self, now_s: float, busy_s: float) -> None:
         self._sensed_s, self._channel_busy_s = now_s, busy_s
 
     def observations(self) -> Batch:
+        return in_true_time(self._observed(), self._offset_s)
+
+    def finish(self, now_s: float, arrivals: list[Arrival]) -> Batch:
+        with self._blame:
+            own_s = self._live_until(now_s, arrivals)
+        batch = self._observed()
+        self._processor.close(own_s)
+        beacons, events = self._processor.take_logs()
+        batch.beacons += beacons
+        batch.events += events
+        self.wake_s = math.inf
+        return in_true_time(batch, self._offset_s)
+
+    def _live_until(self, now_s: float, arrivals: list[Arrival]) -> float:
+        """Hear the arrivals, and return what its own clock shows."""
+        self._now_s, own_s, offset_s = now_s, now_s, self._offset_s
+        if offset_s:
+            # Adding the offset back need not give the very number from which it was taken.
+            own_s = self._due_s if now_s == self._due_s - offset_s else now_s + offset_s
+            arrivals = [(time_s + offset_s, frame, label) for time_s, frame, label in arrivals]
+        self._hear(own_s, arrivals)
+        return own_s
+
+    def _observed(self) -> Batch:
         obu, processor = self.obu, self._processor
         with self._blame:
             queues = {str(name): int(depth) for name, depth in processor.scheme.queues().items()}
@@ -81,23 +116,13 @@ class Vehicle:
             },
             "channel": [self._sensed_s, self._channel_busy_s],
             "neighbours": sorted(pcid.hex() for pcid in processor.neighbours()),
+            "counters": dict(obu.counters),
         }
         batch = Batch(
             self.spec.index, self._now_s, *processor.take_logs(), bytes(self._sent), obu.notes, status
         )
         self._sent.clear()
         obu.notes = []
-        return batch
-
-    def finish(self, now_s: float, arrivals: list[Arrival]) -> Batch:
-        with self._blame:
-            self._hear(now_s, arrivals)
-        batch = self.observations()
-        self._processor.close(now_s)
-        beacons, events = self._processor.take_logs()
-        batch.beacons += beacons
-        batch.events += events
-        self.wake_s = math.inf
         return batch
 
     # Errands and their answers.
@@ -112,28 +137,27 @@ class Vehicle:
 
     def install(self, now_s: float, pseudonym: Pseudonym) -> None:
         self._wallet.install(pseudonym)
-        self.obu.note(now_s, "pseudonym", pcid=pseudonym.certificate.pcid.hex())
+        self.obu.note(now_s + self._offset_s, "pseudonym", pcid=pseudonym.certificate.pcid.hex())
 
     def refused(self, now_s: float, period: int) -> None:
-        self.obu.note(now_s, "refused", period=period)
+        self.obu.note(now_s + self._offset_s, "refused", period=period)
 
     def apply_prl(self, now_s: float, data: bytes) -> None:
         prl = read_prl(data, self.trust)
         if prl is not None and prl.serial > self._prl_serial:
             self._prl_serial = prl.serial
             if news := prl.pcids - self.obu.prl:
-                self.obu.note(now_s, "prl", pcids=sorted(pcid.hex() for pcid in news))
+                self.obu.note(now_s + self._offset_s, "prl", pcids=sorted(pcid.hex() for pcid in news))
             self.obu.publish_prl(prl.pcids)
 
     def reported(self, now_s: float, evidence: bytes, revoked: bool) -> None:
         if revoked and (accused := accused_of(evidence)):
-            self.obu.note(now_s, "revoked", pcid=accused.hex(), evidence=evidence.hex())
+            self.obu.note(now_s + self._offset_s, "revoked", pcid=accused.hex(), evidence=evidence.hex())
 
     # What insiders do differently.
 
     def _hear(self, now_s: float, arrivals: list[Arrival]) -> None:
         self._processor.advance(now_s, arrivals)
-        self._now_s = now_s
 
     def _signer(self, now_s: float, identity: Identity) -> tuple[Callable[[bytes], bytes], Truth]:
         return identity.pseudonym.key.sign, self.truth
@@ -151,7 +175,7 @@ class Vehicle:
     # Sending.
 
     def _act(self, now_s: float) -> list[Transmission]:
-        track, beaconing, gate = self.spec.track, self._beaconing, self._gate
+        track, beaconing, gate = self._track, self._beaconing, self._gate
         identity = self._wallet.identity(now_s) if now_s < track.end_s else None
         if identity is not self._identity:
             self._become(now_s, identity)
@@ -187,6 +211,7 @@ class Vehicle:
         if self._identity is not None:
             self._changed_slot = slot_of(now_s)
             self._beaconing.restart(now_s)
+            self._processor.scheme.pseudonym_changed(now_s)
         self._identity = identity
         self._outbox.abandon()
         if self._gate is not None:
@@ -196,7 +221,7 @@ class Vehicle:
 
     def _tick(self, now_s: float) -> None:
         if self._gate is not None:
-            self._gate.measure(self._sensed_s, self._channel_busy_s)
+            self._gate.measure(self._sensed_s + self._offset_s, self._channel_busy_s)
         self._processor.tick(now_s)
         for evidence, made_here in self.obu.proofs:
             self._pass_on(now_s, evidence, made_here)
@@ -219,12 +244,15 @@ class Vehicle:
             coop = [v for v in self._coop_verifiers(now_s, places) if oldest <= v.slot <= slot][:places]
             extension = new_tuple(Extension, (identity.chain.key(slot - 1), own, coop, facilitators))
             mac_key = identity.chain.key(slot) if shape.mac else None
+            # Its key and its digest, and perhaps a MAC.
+            self._processor.charge_hashes(now_s, 2 + (MAC_HASHES if shape.mac else 0))
+        extra_bytes = self._processor.scheme.extra_bytes(now_s)
         sign, truth = self._signer(now_s, identity)
         certificate = identity.pseudonym.certificate
         as_digest, requests = self._signers.next_beacon(now_s) if self._signers else (False, [])
         data = build_beacon(
             now_s,
-            self._status(now_s),
+            self.obu.position(now_s),
             certificate,
             sign,
             identity.address,
@@ -234,6 +262,7 @@ class Vehicle:
             requests=requests,
             path=self._beaconing.generate(now_s),
             roadside=self.spec.roadside,
+            extra_bytes=extra_bytes,
         )
         if shape.key and truth is not Truth.INSIDER_BOGUS:  # naming it would make it undeniable
             identity.sent.append(new_tuple(SelfVerifier, (slot, beacon_digest(data, mac_key is not None))))
@@ -248,7 +277,7 @@ class Vehicle:
         certificate, key = identity.pseudonym.certificate, identity.pseudonym.key
         stated_s = max(generated_s, certificate.start_s)
         identity.events_sent += 1
-        status, sequence = self._status(stated_s), identity.events_sent % 65_536
+        status, sequence = self.obu.position(stated_s), identity.events_sent % 65_536
         lifetime_s = self.spec.events.lifetime_s
         frame = self._parsed(
             build_denm(
@@ -265,7 +294,7 @@ class Vehicle:
         certificate, key = identity.pseudonym.certificate, identity.pseudonym.key
         data = build_evidence_message(
             now_s,
-            self._status(now_s),
+            self.obu.position(now_s),
             certificate,
             key.sign,
             identity.address,
@@ -279,10 +308,6 @@ class Vehicle:
         frame = parse(data, self.trust.epoch_s)
         assert isinstance(frame, Frame), f"built a frame that does not parse: {frame!r}"
         return frame
-
-    def _status(self, now_s: float) -> Status:
-        fix = self.spec.track.fix(now_s)
-        return new_tuple(Status, (fix.latitude_deg, fix.longitude_deg, fix.speed_mps, fix.heading_deg))
 
     def _next_event(self, now_s: float) -> float:
         mean_s = None if self.spec.roadside else self.spec.events.mean_interval_s

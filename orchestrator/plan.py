@@ -89,6 +89,10 @@ def _stations(scenario: Scenario, taken: dict[str, str | None]) -> list[StationS
     ]
     for name, (group, track) in roadside_units(scenario).items():
         cast.append((name, Role.HONEST, track, equipment[group] | {"roadside": True}))
+    cast = [
+        (name, role, track, own | {"clock_offset_s": _clock_offset_s(experiment.seed, name, own["obu"])})
+        for name, role, track, own in cast
+    ]
     shared = {
         "seed": experiment.seed,
         "events": EventSettings(**experiment.events.model_dump()),
@@ -122,6 +126,12 @@ def _equipment(experiment: Experiment, name: str | None) -> dict[str, Any]:
         "scheme": SchemeSettings(**overlaid(experiment.scheme, group and group.scheme).model_dump()),
         "power_dbm": group and group.power_dbm,
     }
+
+
+def _clock_offset_s(seed: int, name: str, obu: ObuSettings) -> float:
+    """Whole microseconds, as in a frame, so that the metrics can take it off again exactly."""
+    share = random_stream(seed, "clock", name).random() - 0.5
+    return int(share * obu.clock_skew_ms * 1000) / 1e6
 
 
 def _fullness(scheme: SchemeSettings) -> tuple[bool, bool]:

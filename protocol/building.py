@@ -25,6 +25,7 @@ from .layout import (
     EVENT_INFO,
     GEO_BROADCAST,
     LOCATION,
+    MAX_EXTRA_BYTES,
     MAX_FRAME_BYTES,
     MAX_REQUESTS,
     MAX_VALIDITY_S,
@@ -40,6 +41,7 @@ from .layout import (
     SIGNED_DATA,
     SINGLE_HOP,
     UNSECURED_DATA,
+    WITH_EXTRA,
     WITH_MAC,
     WITHOUT_MAC,
 )
@@ -111,6 +113,7 @@ def build_beacon(
     requests: Sequence[bytes] = (),
     path: Sequence[PathPoint] | None = None,
     roadside: bool = False,
+    extra_bytes: bytes = b"",
 ) -> bytes:
     """A CAM.
 
@@ -118,7 +121,7 @@ def build_beacon(
     may give 20 bytes as `forged_mac` instead, and save the hashing.
 
     `requests` are the last three bytes of unknown pcids. A `path`, newest first and perhaps empty, adds the
-    low-frequency container.
+    low-frequency container. `extra_bytes` are the scheme's own, and need no extension.
     """
     now_us = round(now_s * 1e6)
     time_us = now_us + certificate.epoch_s * 1_000_000
@@ -135,16 +138,22 @@ def build_beacon(
         body = pack_cam(certificate.pcid[4:], time_ms, units)
         if path is not None:
             body = with_path(body, now_s, units, path)
+    if len(extra_bytes) > MAX_EXTRA_BYTES:
+        raise ValueError(f"a beacon holds at most {MAX_EXTRA_BYTES} extra bytes, not {len(extra_bytes)}")
     if extension is not None:
         key, own, others, events = extension
         if len(key) != KEY_BYTES:
             raise ValueError(f"a key has {KEY_BYTES} bytes, not {len(key)}")
         if max(len(own), len(others), len(events)) > MAX_VERIFIERS:
             raise ValueError(f"a beacon holds at most {MAX_VERIFIERS} verifiers or facilitators of each kind")
-        counts = (WITH_MAC if has_mac else WITHOUT_MAC) << 12 | len(own) << 8 | len(others) << 4 | len(events)
-        body = b"".join([body, counts.to_bytes(2), key, *_listed(now_us // SLOT_US, own, others, events)])
+        form = (WITH_MAC if has_mac else WITHOUT_MAC) | (WITH_EXTRA if extra_bytes else 0)
+        counts = form << 12 | len(own) << 8 | len(others) << 4 | len(events)
+        listed = _listed(now_us // SLOT_US, own, others, events)
+        body = b"".join([body, counts.to_bytes(2), key, *listed, extra_bytes])
     elif has_mac:
         raise ValueError("only a beacon with an extension can have a MAC")
+    elif extra_bytes:
+        body = b"".join([body, (WITH_EXTRA << 4).to_bytes(1), extra_bytes])
     position_ms = time_ms - DIGEST_MARK_MS if as_digest else time_ms
     headers = _BEACON_HEADERS.pack(
         SINGLE_HOP, CAM_CLASS, flags, BTP_BYTES + len(body), ONE_HOP,

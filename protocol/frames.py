@@ -15,7 +15,8 @@ from .certificates import (
 )
 from .drops import Drop
 from .fields import CoopVerifier, Extension, Kind, SelfVerifier, new_tuple
-from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, digest_of, earlier_key, mac_of, sha256
+from .hash_meter import HASH_METER
+from .keychain import DIGEST_BYTES, KEY_BYTES, MAC_BYTES, MAC_HASHES, digest_of, earlier_key, mac_of, sha256
 from .layout import (
     BASIC_HEADER,
     BEACON_HEADERS_BYTES,
@@ -33,6 +34,7 @@ from .layout import (
     EVENT_INFO,
     GEO_BROADCAST,
     LOCATION,
+    MAX_EXTRA_BYTES,
     MAX_FRAME_BYTES,
     MAX_REQUESTS,
     MAX_VALIDITY_S,
@@ -48,6 +50,7 @@ from .layout import (
     SINGLE_HOP,
     TBS_AT,
     UNSECURED_DATA,
+    WITH_EXTRA,
     WITH_MAC,
     WITHOUT_MAC,
 )
@@ -135,8 +138,8 @@ class Frame:
     __slots__ = (
         "_certificate", "_checked_by", "_completed", "_decoded", "_end", "_epoch_s", "_events", "_genuine",
         "_keys", "_layout", "_mac_key", "_message_end", "_others", "_own", "_payload_at", "_payload_end",
-        "_signer_at", "_status", "certificate_hash", "data", "digest", "generated_s", "key", "kind", "mac",
-        "pcid", "requests", "signed_by_digest", "slot", "valid_from_s", "valid_until_s",
+        "_signer_at", "_status", "certificate_hash", "data", "digest", "extra_bytes", "generated_s", "key",
+        "kind", "mac", "pcid", "requests", "signed_by_digest", "slot", "valid_from_s", "valid_until_s",
     )  # fmt: skip
 
     # What every receiver reads comes first, to share cache lines.
@@ -164,6 +167,8 @@ class Frame:
     _keys: list[bytes] | None
     _mac_key: bytes | None
     mac: bytes | None
+    extra_bytes: bytes
+    """What the sender's scheme put in a beacon, under the signature. Mostly empty."""
 
     data: bytes
     _epoch_s: int
@@ -199,7 +204,7 @@ class Frame:
         frame.key, frame.mac, frame.requests, frame._layout = self.key, self.mac, self.requests, self._layout
         frame._payload_at, frame._message_end = self._payload_at, self._message_end
         frame._payload_end, frame._signer_at, frame._end = self._payload_end, self._signer_at, self._end
-        frame.signed_by_digest, frame._decoded = True, False
+        frame.signed_by_digest, frame._decoded, frame.extra_bytes = True, False, self.extra_bytes
         frame._status = frame._checked_by = frame._keys = frame._mac_key = frame._completed = None
         return frame
 
@@ -207,13 +212,20 @@ class Frame:
         """The key that its sender disclosed so many slots earlier. It must have a key itself."""
         keys = self._keys
         if keys is None:
-            assert self.key is not None
+            if self.key is None:
+                raise ValueError(f"key_before() needs a beacon with a key, and {self!r} has none")
             keys = self._keys = [self.key]
+        if slots < 0:
+            raise ValueError(f"key_before() cannot look {-slots} slots ahead: a chain only hashes backwards")
+        if HASH_METER.on:
+            HASH_METER.add(slots)
         while len(keys) <= slots:
             keys.append(earlier_key(keys[-1]))
         return keys[slots]
 
     def has_mac_under(self, key: bytes) -> bool:
+        if HASH_METER.on:
+            HASH_METER.add(MAC_HASHES)
         if key != self._mac_key:
             if mac_of(key, self.digest) != self.mac:
                 return False
@@ -299,9 +311,8 @@ class Frame:
         self._others = tuple(
             [new_tuple(CoopVerifier, (pcid, slot - back, ok, digest)) for pcid, back, ok, digest in others]
         )
-        self._events = tuple(
-            [data[i : i + DIGEST_BYTES] for i in range(events_at, self._payload_end, DIGEST_BYTES)]
-        )
+        events_end = self._payload_end - len(self.extra_bytes)
+        self._events = tuple([data[i : i + DIGEST_BYTES] for i in range(events_at, events_end, DIGEST_BYTES)])
 
     def __repr__(self) -> str:
         return f"<{self.kind.name} from {self.pcid.hex()} at {self.generated_s} s>"
@@ -330,7 +341,7 @@ def parse(data: bytes, epoch_s: int = EPOCH_S, bare: bool = False) -> Frame | Dr
 
     frame = Frame()
     frame.key = frame.mac = None
-    frame.requests = ()
+    frame.requests, frame.extra_bytes = (), b""
     mac_bytes = 0
     if lives_1_s and _is_beacon_tail(data, payload_end):
         kind, headers = _BEACON, BEACON_HEADERS_BYTES
@@ -346,14 +357,23 @@ def parse(data: bytes, epoch_s: int = EPOCH_S, bare: bool = False) -> Frame | Dr
             return why_unread(data)
         if message_end < payload_end:
             first, second = data[message_end], data[message_end + 1]
-            listed = (first & 15) * _SELF_BYTES + (second >> 4) * _COOP_BYTES + (second & 15) * DIGEST_BYTES
-            if payload_end != message_end + _VERIFIERS_AT + listed:
+            form = first >> 4 & ~WITH_EXTRA
+            if form in (WITH_MAC, WITHOUT_MAC):
+                mac_bytes = MAC_BYTES if form == WITH_MAC and not bare else 0
+                extra_at = message_end + _VERIFIERS_AT
+                frame.key = data[message_end + 2 : extra_at]
+                extra_at += (first & 15) * _SELF_BYTES + (second >> 4) * _COOP_BYTES
+                extra_at += (second & 15) * DIGEST_BYTES
+            elif first == WITH_EXTRA << 4:
+                extra_at = message_end + 1
+            else:
                 return why_unread(data)
-            if first >> 4 == WITH_MAC:
-                mac_bytes = 0 if bare else MAC_BYTES
-            elif first >> 4 != WITHOUT_MAC:
+            if first >> 4 & WITH_EXTRA:
+                if not 0 < payload_end - extra_at <= MAX_EXTRA_BYTES:
+                    return why_unread(data)
+                frame.extra_bytes = data[extra_at:payload_end]
+            elif payload_end != extra_at:
                 return why_unread(data)
-            frame.key = data[message_end + 2 : message_end + _VERIFIERS_AT]
         signer_at = payload_end + _BEACON_INFO_BYTES
         if data[payload_end] & 0x80:
             requests_at = signer_at + _REQUESTS_AT

@@ -11,6 +11,8 @@ sha256: Final = hashlib.sha256
 KEY_BYTES: Final = 20
 MAC_BYTES: Final = 20
 DIGEST_BYTES: Final = 20
+MAC_HASHES: Final = 2
+"""What a MAC is charged as: H′ of the key, and the HMAC."""
 
 # No prefix begins another, so no value of one function is a value of another.
 _H: Final = b"v2xlab chain"

@@ -53,6 +53,10 @@ ONE_CERTIFICATE: Final = b"\x81\x01\x01"
 # The format of an extension. It is signed, so nobody can take a MAC off or put one on.
 WITH_MAC: Final = 1
 WITHOUT_MAC: Final = 2
+WITH_EXTRA: Final = 4
+"""Added to either, the scheme's own bytes come last. Alone, they are all that the extension has."""
+MAX_EXTRA_BYTES: Final = 768
+"""With these, the largest beacon still fits in a frame."""
 MAX_VERIFIERS: Final = 15
 SELF_VERIFIER: Final = struct.Struct(">B20s")  # slots back, digest
 COOP_VERIFIER: Final = struct.Struct(">8sB?20s")  # pcid, slots back, valid, digest

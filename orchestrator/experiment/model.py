@@ -31,6 +31,8 @@ class Obu(Section):
     """Charged on top of τ for a certificate that the vehicle has not verified before."""
     certificate_cache: bool = True
     """Whether verified certificates are remembered. If not, every message pays `certificate_tau_ms`."""
+    hash_us: float = Field(default=0, ge=0, le=100_000)
+    """How long each hash and each MAC occupies the processor. The paper's τ includes them."""
     beacon_hz: float = Field(default=10, ge=1, le=10)
     """γ: beacons a second from each vehicle. Under `cam_rules: etsi`, the most."""
     cam_rules: Literal["periodic", "etsi"] = "periodic"
@@ -43,6 +45,8 @@ class Obu(Section):
     """T_blife: how long a received beacon is kept."""
     clock_tolerance_ms: float = Field(default=1, ge=0, le=50)
     """How far two vehicles' clocks may differ. A MAC counts only if it came this long before its key."""
+    clock_skew_ms: float = Field(default=0, ge=0, le=1000)
+    """How far two vehicles' clocks really differ at most. Each is off by up to half of it, either way."""
 
     @model_validator(mode="after")
     def _a_beacon_can_be_fresh(self) -> Self:

@@ -73,3 +73,35 @@ def test_an_attacker_from_a_package_and_its_mistake(lab, monkeypatch):
         lab.run(lab.row(1), 1, flooders=lab.flood(strategy="their_attacks:Noise", options={"frame": "text"}))
     with pytest.raises(v2xlab.InputError, match="no option 'frames'"):
         lab.run(lab.row(1), 1, flooders=lab.flood(strategy="their_attacks:Noise", options={"frames": 1}))
+
+
+CHATTY = """import struct
+from v2xlab import Scheme
+class Mine(Scheme):
+    sent = 0
+    def receive(self, now_s, beacon):
+        longitude_deg, sent = struct.unpack(">dB", beacon.frame.extra_bytes)
+        self.obu.count("heard")
+        self.obu.count("misplaced", abs(longitude_deg - beacon.frame.status.longitude_deg) > 1e-7)
+        self.obu.count("carried_over", sent > 10)
+        self.obu.accept(now_s, beacon, 1)
+    def choose(self, now_s):
+        return None
+    def extra_bytes(self, now_s):
+        self.sent += 1
+        return struct.pack(">dB", self.obu.position(now_s).longitude_deg, self.sent)
+    def pseudonym_changed(self, now_s):
+        self.sent = 0
+"""
+
+
+def test_a_scheme_sends_its_own_bytes_counts_and_is_caught_claiming_checks(lab):
+    (lab.folder / "mine.py").write_text(CHATTY)
+    cars, keys = [(0, 0), lambda second: (20 * second, 9)], {"vpki": {"pseudonym_lifetime_s": 1}}
+    summary = lab.run(cars, 3, scheme={"name": "mine.py:Mine"}, **keys).summary
+    beacons = summary["beacons"]
+    assert summary["counters"] == {"heard": beacons["accepted"], "misplaced": 0, "carried_over": 0}
+    assert beacons["accepted"] > 50
+    assert summary["radio"]["beacon_bytes_mean"] == 320 + 1 + 9
+    assert beacons["by_method"]["unchecked"] == 1
+    assert sum("count as unchecked" in warning for warning in summary["warnings"]) == 1
