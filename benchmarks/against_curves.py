@@ -76,16 +76,14 @@ def read_curves(folder: Path) -> list[Curve]:
 
 
 def highway(curve: Curve, rng: random.Random) -> list[Station]:
-    """Each vehicle is anywhere within its own share of the road, so the density is the same throughout."""
-    count = round(curve.density_per_km * ROAD_M / 1000)
+    """Each kilometre has the stated number of vehicles, anywhere along it."""
+    xs_m = [
+        start_m + 1000 * rng.random() - ROAD_M / 2
+        for start_m in range(0, ROAD_M, 1000)
+        for _ in range(round(curve.density_per_km))
+    ]
     return [
-        Station(
-            ROAD_M * ((n + rng.random()) / count - 0.5),
-            LANE_M * (n % LANES),
-            curve.rate_hz,
-            curve.payload_bytes,
-        )
-        for n in range(count)
+        Station(x_m, LANE_M * (n % LANES), curve.rate_hz, curve.payload_bytes) for n, x_m in enumerate(xs_m)
     ]
 
 
@@ -160,7 +158,7 @@ def main() -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--curves", type=Path, default=FOLDER, metavar="FOLDER")
     parser.add_argument("--only", default="", metavar="TEXT", help="the curves with this in their name")
-    parser.add_argument("--placements", type=int, default=8, help=f"each runs {SECONDS_A_PLACEMENT} s")
+    parser.add_argument("--placements", type=int, default=12, help=f"each runs {SECONDS_A_PLACEMENT} s")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--picture", type=Path, metavar="FILE", help="draw both sets of curves")
     arguments = parser.parse_args()

@@ -1,4 +1,4 @@
-"""Building the ns-3 peers, and running ns3_broadcast.cc. They need g++, libns3-dev, libgsl-dev and libsqlite3-dev."""
+"""Building and running the ns-3 peers. They need g++, libns3-dev, libgsl-dev and libsqlite3-dev."""
 
 import hashlib
 import os

@@ -65,8 +65,8 @@ class Propagation:
             spare_db = np.maximum(powers_dbm[ones], powers_dbm[others]) - self._floor_dbm - loss_db
             open_air = np.flatnonzero(spare_db >= 0)
             loss_db[open_air] += self._buildings.loss_db(
-                xy_m[ones[open_air]],
-                xy_m[others[open_air]],
+                xy_m.take(ones[open_air], axis=0),
+                xy_m.take(others[open_air], axis=0),
                 radio.wall_db,
                 radio.inside_db_per_m,
                 spare_db[open_air],

@@ -1,5 +1,6 @@
 """What all radio models do, then `disc` and `contention`, on a few stations along a road."""
 
+import hashlib
 import itertools
 import random
 import statistics
@@ -8,7 +9,9 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from v2xlab.orchestrator.experiment.radio import Radio
 from v2xlab.orchestrator.radio.airtime import airtime_s
+from v2xlab.orchestrator.radio.medium import medium_for
 
 PAIR = [(0, 0), (100, 0)]
 TRIO = [(0, 0), (50, 0), (100, 0)]
@@ -242,3 +245,33 @@ def test_one_seed_gives_the_same_arrivals_however_often_the_medium_is_asked(air,
         return road.inboxes
 
     assert arrivals(1, asked=True) == arrivals(1, asked=False) != arrivals(2, asked=False)
+
+
+LOSSY = {"loss": 0.2, "delay_ms": 3, "jitter_ms": 2}
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "arrivals", "drops", "digest"),
+    [
+        ("contention", {}, 8925, 140, "7432707e99ae0625"),
+        ("contention", LOSSY, 7178, 140, "a47726aa277b1092"),
+        ("disc", {}, 9997, 6609, "649e0fbeb8ccd74a"),
+        ("disc", LOSSY, 9609, 3684, "c566df3b4ba33194"),
+    ],
+)
+def test_every_arrival_is_as_in_the_first_release(model, keys, arrivals, drops, digest):
+    """Stored experiments rest on it. The expected values come from running this on that release."""
+    medium, rng, count = medium_for(Radio(model=model, **keys), 1), random.Random(1), 20
+    inboxes = [[] for _ in range(count)]
+    for station, inbox in enumerate(inboxes):
+        medium.attach(station, random.Random(station), inbox if station % 10 else None)
+    for n in range(2000):
+        if n % 500 == 0:
+            medium.run_until(n / 5000)
+            xs_m = [600 * rng.random() for _ in inboxes]
+            on_air = [a for a in range(count) if rng.random() < 0.9]
+            medium.connect({a: [b for b in on_air if 0 < abs(xs_m[a] - xs_m[b]) <= 200] for a in on_air})
+        medium.send(n / 5000, int(count * rng.random() ** 3), 300 + int(300 * rng.random()), n, 0)
+    medium.run_until(1e6)
+    assert (sum(map(len, inboxes)), medium.queue_drops) == (arrivals, drops)
+    assert hashlib.sha256(repr(inboxes).encode()).hexdigest().startswith(digest)

@@ -6,8 +6,11 @@ import statistics
 import numpy as np
 import pytest
 import still
+import still_air
 
-from v2xlab.orchestrator.radio.prediction import Load, LossPredictor, sectors_of
+from v2xlab.orchestrator.experiment.radio import Radio
+from v2xlab.orchestrator.radio.prediction import Load, LossPredictor, SinrLossPredictor, sectors_of
+from v2xlab.orchestrator.radio.propagation import Propagation
 from v2xlab.orchestrator.topology import Layout
 
 MOTORWAY = [still.Station(10.0 * n - 500, 4.0 * (n % 4), 10, 509) for n in range(100)]
@@ -120,3 +123,33 @@ def test_stations_may_be_silent_alone_new_or_gone():
     assert losses[8] == []
     assert losses[5] == [0]
     assert math.isfinite(losses[6][0])
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "link_error"),
+    [
+        ("the paper's flood", {}, 0.08),
+        ("saturated", {"path_loss": "log_distance", "path_loss_exponent": 2.6, "shadowing_db": 0}, 0.16),
+        ("motorway", {"fading": "nakagami"}, 0.08),
+    ],
+)
+def test_under_sinr_the_predicted_delivery_is_the_mediums_by_distance_and_by_link(name, keys, link_error):
+    stations, radio = SETTINGS[name][0], Radio(model="sinr", **keys)
+    count, xy_m = len(stations), np.array([station[:2] for station in stations])
+    links = Propagation(radio, [None] * count).links(list(range(count)), xy_m)
+    predictor = SinrLossPredictor(radio, 1, "steady")
+    senders, receivers, losses = [predictor.predict(links, loads_of(stations)) for _ in range(30)][-1]
+    carried = still_air.carry(radio, stations, 5)
+    predicted = np.zeros((count, count))
+    predicted[senders, receivers] = 1 - losses
+    expected = carried._replace(heard=predicted * carried.sent[:, None])
+
+    floods, edges_m = np.array([station.floods for station in stations]), np.arange(0.0, 501, 100)
+    for flood in set(floods):
+        counted = np.outer(floods == flood, ~floods)
+        (heard, offered), (foreseen, _) = (
+            still_air.by_distance(stations, each, counted, edges_m) for each in (carried, expected)
+        )
+        assert foreseen / offered == pytest.approx(heard / offered, abs=0.05)
+    errors = (predicted - carried.heard / carried.sent[:, None])[(predicted > 0.1) & ~floods]
+    assert np.abs(errors).mean() < link_error
