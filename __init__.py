@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .compiled import use_if_current as _use_compiled_if_current
 
 if TYPE_CHECKING:
+    from .attacker.insider import Insider
     from .attacker.strategies import Strategy
     from .node.observations import Method
     from .node.obu import Obu
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from .orchestrator.errors import InputError, RunError
     from .orchestrator.results import Results, open_results
     from .protocol.drops import Drop
-    from .protocol.frames import CoopVerifier, Frame
+    from .protocol.frames import CoopVerifier, Frame, Kind, SelfVerifier, Status
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,13 +29,17 @@ __all__ = [
     "EventPlan",
     "Frame",
     "InputError",
+    "Insider",
+    "Kind",
     "Method",
     "Obu",
     "Reception",
     "Results",
     "RunError",
     "Scheme",
+    "SelfVerifier",
     "Shape",
+    "Status",
     "Strategy",
     "load_experiment",
     "open_results",
@@ -43,6 +48,7 @@ __all__ = [
 
 _COMPILED = _use_compiled_if_current()
 _HOMES = {
+    ".attacker.insider": ("Insider",),
     ".attacker.strategies": ("Strategy",),
     ".node.observations": ("Method",),
     ".node.obu": ("Obu",),
@@ -52,7 +58,7 @@ _HOMES = {
     ".orchestrator.errors": ("InputError", "RunError"),
     ".orchestrator.results": ("Results", "open_results"),
     ".protocol.drops": ("Drop",),
-    ".protocol.frames": ("CoopVerifier", "Frame"),
+    ".protocol.frames": ("CoopVerifier", "Frame", "Kind", "SelfVerifier", "Status"),
 }
 
 

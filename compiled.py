@@ -28,7 +28,7 @@ _HOT = {
     "node.schemes": "baselines tesla",
     "node.schemes.facilitated": "algorithms announcing misbehavior queues standard state",
     "node.schemes.adaptive": "lanes ranking scheme",
-    "attacker": "flooder forge insiders",
+    "attacker": "authorship collusion flooder forge malicious_vehicle overhearing pacing",
     "orchestrator.runtimes.simulator": "schedule",
     "orchestrator.radio": "airtime base contention disc edca error_models fading reception sinr",
 }

@@ -1,65 +1,67 @@
 """An outsider that sends bogus frames at a set rate. It has no address to aim at: it only broadcasts."""
 
 import math
-from typing import Final
 
 from ..node.observations import SENT_RECORD, Batch
 from ..node.plugins import blaming
 from ..node.settings import StationSpec
-from ..node.station import TRUTH_BITS, Arrival, Transmission, Truth
-from ..protocol.frames import MAX_FRAME_BYTES, Frame, parse, traffic_class_of
+from ..node.station import CAM_CLASS, TRUTH_BITS, Arrival, Transmission, Truth
+from ..protocol.frames import MAX_FRAME_BYTES, Frame, traffic_class_of
 from ..protocol.trust import Trust
+from .authorship import Authorship
+from .collusion import Link
 from .forge import Forge
 from .overhearing import Certificates
-from .strategies import strategy_named
-
-STEADY_JITTER: Final = 0.1
-MAX_REMEMBERED: Final = 16_384
+from .pacing import BEACON, NOTHING, pace_for
+from .strategies import Strategy, strategy_named
 
 
 class Flooder:
+    """A station sends only at times that it has named. So one that replies or colludes polls its radio."""
+
     def __init__(self, spec: StationSpec, trust: Trust) -> None:
         self.spec = spec
-        self._timing = spec.stream("timing")
-        self._blame = blaming(spec.flood.strategy)
+        flood = spec.flood
+        self._blame = blaming(flood.strategy)
         with blaming(spec.scheme.name):
             self._forge = Forge(spec, trust)
         with self._blame:
-            self._strategy = strategy_named(spec.flood.strategy)(self._forge, spec.flood.options)
-        self.listens = self._strategy.listens
-        self._overheard: dict[bytes, Truth] = {}
+            self._strategy = strategy = strategy_named(flood.strategy)(self._forge, flood.options)
+            strategy._serves_flooder = self
+        self._hears, self._replies = bool(strategy.listens), strategy.replies is True
+        self.colludes = type(strategy).hear_shared is not Strategy.hear_shared
+        self.listens = self._hears or self.colludes
+        self.authorship = Authorship(trust)
+        self.link = Link(spec.index, flood.link_delay_ms / 1000, trust.epoch_s)
         self._certificates = Certificates()
-        self._epoch_s = trust.epoch_s
+        self._start_s = max(flood.start_s, spec.track.start_s)
+        self._pace = pace_for(flood, spec.stream("timing"), self._start_s)
+        self._sending: list[Transmission] = []
         self._sent = bytearray()
         self._now_s = 0.0
-        self._beacon_s, self._denm_s = (
-            spec.flood.start_s + self._timing.random() / hz if hz else math.inf
-            for hz in (spec.flood.beacon_hz, spec.flood.denm_hz)
-        )
-        self.wake_s = min(self._beacon_s, self._denm_s)
+        self._poll_s, self._reaction_s = math.inf, flood.reaction_ms / 1000
+        if self.colludes or (self._hears and self._replies):
+            # Each at its own phase, or all who heard a frame would answer it at once, and collide.
+            self._poll_s = spec.track.start_s + spec.stream("polling").random() * self._reaction_s
+        self.wake_s = min(self._pace.due_s, self._poll_s)
 
     def step(self, now_s: float, arrivals: list[Arrival]) -> list[Transmission]:
-        self._now_s, flood, sent = now_s, self.spec.flood, []
-        with self._blame:
-            if self.listens:
-                self._hear(arrivals)
-            # A late step makes up for the frames that it missed, so the rate holds in real time too.
-            while self.wake_s <= now_s:
-                address = self._forge.change_address()
-                if is_beacon := self._beacon_s <= self._denm_s:
-                    self._beacon_s += self._gap() / flood.beacon_hz
-                    data = self._strategy.beacon(now_s)
-                else:
-                    self._denm_s += self._gap() / flood.denm_hz
-                    data = self._strategy.denm(now_s)
-                self.wake_s = min(self._beacon_s, self._denm_s)
-                if data is not None:
-                    if not isinstance(data, bytes) or not 0 < len(data) <= MAX_FRAME_BYTES:
-                        raise ValueError(f"a frame must be None, or 1 to {MAX_FRAME_BYTES} bytes")
-                    truth = self._truth_of(data) if self._overheard else Truth.FLOOD
-                    self._sent += SENT_RECORD.pack(now_s, len(data), is_beacon, truth)
-                    sent.append(Transmission(data, truth, address, traffic_class_of(data)))
-        return sent
+        self._now_s, pace, link = now_s, self._pace, self.link
+        while self._poll_s <= now_s:
+            self._poll_s += self._reaction_s
+        if arrivals or link.coming or pace.due_s <= now_s:
+            with self._blame:
+                if self._hears:
+                    self._hear(arrivals)
+                while link.coming and link.coming[0].due_s <= now_s:
+                    message = link.coming.popleft()
+                    self._strategy.hear_shared(message.due_s, message.content)
+                # A late step makes up for the frames that it missed, so the rate holds in real time too.
+                while pace.due_s <= now_s:
+                    pace.end_turn(self._take_turn(pace.take_turn()))
+        self.wake_s = min(pace.due_s, self._poll_s)
+        sending, self._sending = self._sending, []
+        return sending
 
     def sense(self, now_s: float, busy_s: float) -> None:
         """A flooder does not care how busy the channel is."""
@@ -73,26 +75,64 @@ class Flooder:
         self._now_s, self.wake_s = now_s, math.inf
         return self.observations()
 
-    def _gap(self) -> float:
-        """The time to the next frame, in units of its mean.
+    # For a runtime whose flooders are in processes of their own.
 
-        An overloaded queue serves a frame with a chance in proportion to the gap beside it. A steady flood
-        keeps the long gaps for itself, and so costs the baselines more than its rate explains.
-        """
-        if self.spec.flood.timing == "poisson":
-            return self._timing.expovariate(1.0)
-        return 1 + STEADY_JITTER * (2 * self._timing.random() - 1)
+    def export_shared(self) -> bytes:
+        """What all colluders must be given since the last call; empty if nothing."""
+        return self.link.pack_unsent()
+
+    def import_shared(self, packed: bytes) -> None:
+        """Take any colluder's export. Its own is passed over."""
+        self.link.receive_packed(packed, self.authorship)
+
+    # For the strategy.
+
+    def reply(self, data: object) -> bool:
+        if not self._replies:
+            raise ValueError("a strategy that calls send() must set replies = True")
+        frame = _checked(data)
+        if not (self._on_air() and self._pace.take_reply(self._now_s, len(frame))):
+            return False
+        self._send(frame, traffic_class_of(frame) == CAM_CLASS)
+        self._forge.change_address()
+        return True
+
+    def share(self, message: object) -> None:
+        if not self.colludes:
+            raise ValueError("a strategy that calls share() must define hear_shared()")
+        self.link.post(self._now_s, message)
+
+    def _take_turn(self, turn: int) -> int:
+        """Returns the size of what was sent."""
+        if turn == NOTHING or not self._on_air():
+            return 0
+        self._forge.change_address()
+        data = self._strategy.beacon(self._now_s) if turn == BEACON else self._strategy.denm(self._now_s)
+        if data is None:
+            return 0
+        self._send(_checked(data), turn == BEACON)
+        return len(data)
+
+    def _on_air(self) -> bool:
+        return self._now_s >= self._start_s and self.spec.track.on_air(self._now_s)
+
+    def _send(self, data: bytes, is_beacon: bool) -> None:
+        truth = Truth.FLOOD if data == self._forge.last_forgery else self.authorship.truth_of(data)
+        self._sent += SENT_RECORD.pack(self._now_s, len(data), is_beacon, truth)
+        self._sending.append(Transmission(data, truth, self._forge.address, traffic_class_of(data)))
 
     def _hear(self, arrivals: list[Arrival]) -> None:
         for time_s, frame, label in arrivals:
             truth = label & ((1 << TRUTH_BITS) - 1)
             if truth < Truth.FLOOD and isinstance(frame, Frame):
-                self._overheard[frame.digest] = Truth.FLOOD if truth == Truth.INSIDER_BOGUS else Truth.REPLAY
+                self.authorship.record(frame, truth != Truth.INSIDER_BOGUS)
                 if (complete := self._certificates.complete(frame)) is not None:
+                    if self.colludes and complete.signed_by_digest:
+                        self.link.overheard(complete)
                     self._strategy.hear(time_s, complete)
-        if len(self._overheard) > MAX_REMEMBERED:
-            self._overheard = dict(list(self._overheard.items())[-MAX_REMEMBERED // 2 :])
 
-    def _truth_of(self, data: bytes) -> Truth:
-        frame = parse(data, self._epoch_s)
-        return self._overheard.get(frame.digest, Truth.FLOOD) if isinstance(frame, Frame) else Truth.FLOOD
+
+def _checked(data: object) -> bytes:
+    if not isinstance(data, bytes) or not 0 < len(data) <= MAX_FRAME_BYTES:
+        raise ValueError(f"a frame must be None, or 1 to {MAX_FRAME_BYTES} bytes")
+    return data

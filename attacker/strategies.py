@@ -1,56 +1,42 @@
-"""What a flooder puts in its frames. Users' plug-ins subclass `Strategy`, as these do."""
+"""What a flooder's strategy is. The built-in ones and users' plug-ins both subclass `Strategy`."""
 
-from collections import deque
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, Protocol
 
 from ..node.plugins import class_named
-from ..protocol.certificates import Certificate
-from ..protocol.frames import Frame, Kind
-from ..protocol.keychain import KeyChain
-from ..protocol.timebase import slot_of
-from .forge import DIGEST_BYTES, Forge
-
-MAX_OVERHEARD = 1_024
-
-BUILT_IN_STRATEGIES = {
-    "random": ".strategies:Strategy",
-    "masquerade": ".strategies:Masquerade",
-    "replay": ".strategies:Replay",
-    "persistent": ".strategies:Persistent",
-    "pulsed": ".strategies:Pulsed",
-    "mimic": ".strategies:Mimic",
-    "unknown_signer": ".strategies:UnknownSigner",
-}
+from ..protocol.frames import Frame
+from .catalogue import BUILT_IN_STRATEGIES
+from .forge import Forge
+from .options import Configurable
 
 
-class Strategy:
-    """The paper's flood: a new random certificate on each frame.
+class _Flooder(Protocol):
+    def reply(self, data: object) -> bool: ...
+    def share(self, message: object) -> None: ...
+
+
+class Strategy(Configurable):
+    """By default, the paper's flood: a new random certificate on each frame.
 
     The flooder keeps the rates. It asks for each frame when it is due, and None skips that one.
     """
 
     listens = False
-    """Whether `hear` is called."""
-    defaults: ClassVar[Mapping[str, Any]] = {}
-    """The keys that `flooders.options` may hold, with their defaults."""
+    """Whether `hear` is called. It is true of a class that defines `hear`, unless that says otherwise."""
+    replies = False
+    """Whether `send` may be called. The flooder then acts on what it hears within `flooders.reaction_ms`."""
+    _serves_flooder: _Flooder | None = None
 
     def __init__(self, forge: Forge, options: Mapping[str, Any]) -> None:
+        """Called once for each flooder, with its forge and `flooders.options`."""
+        Configurable.__init__(self, options)
         self.forge = forge
-        self.options = {**self.defaults, **options}
 
-    @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:
-        """Raise ValueError, before the run, for options that cannot be used."""
-        if unknown := sorted(options.keys() - cls.defaults.keys()):
-            known = ", ".join(cls.defaults) or "none"
-            raise ValueError(f"this strategy has no option {unknown[0]!r}; it has {known}")
-
-    def hear(self, now_s: float, frame: Frame) -> None:
-        """Overhear a vehicle's frame. Flooders know each other's, and pass those over.
-
-        One that is signed with a digest comes with its certificate, and not before that was overheard.
-        """
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        stated = any("listens" in vars(base) for base in cls.__mro__ if base is not Strategy)
+        if cls.hear is not Strategy.hear and not stated:
+            cls.listens = True
 
     def beacon(self, now_s: float) -> bytes | None:
         return self.forge.beacon(now_s)
@@ -58,142 +44,28 @@ class Strategy:
     def denm(self, now_s: float) -> bytes | None:
         return self.forge.denm(now_s)
 
+    def hear(self, now_s: float, frame: Frame) -> None:
+        """Overhear a vehicle's frame. Flooders know each other's, and pass those over.
+
+        One that is signed with a digest comes with its certificate, and not before that was overheard.
+        """
+
+    def hear_shared(self, now_s: float, message: Any) -> None:
+        """Take what another flooder gave to `share`. Defining this is what makes flooders collude."""
+
+    def send(self, data: bytes) -> bool:
+        """Send a frame now, in place of a later one. Returns False if the flooder's rate has no room."""
+        return self._at_work("send").reply(data)
+
+    def share(self, message: Frame | bytes) -> None:
+        """Tell all other flooders, off the air. They hear it `flooders.link_delay_ms` later."""
+        self._at_work("share").share(message)
+
+    def _at_work(self, method: str) -> _Flooder:
+        if self._serves_flooder is None:
+            raise ValueError(f"{method}() cannot be called from __init__")
+        return self._serves_flooder
+
 
 def strategy_named(name: str) -> type[Strategy]:
     return class_named(name, Strategy, BUILT_IN_STRATEGIES, __package__)
-
-
-class Masquerade(Strategy):
-    """Overheard certificates with the keys that they disclosed, in the same slot where possible."""
-
-    listens = True
-
-    def __init__(self, forge: Forge, options: Mapping[str, Any]) -> None:
-        super().__init__(forge, options)
-        self._victims: deque[Frame] = deque(maxlen=MAX_OVERHEARD)
-
-    def hear(self, now_s: float, frame: Frame) -> None:
-        if frame.kind is Kind.BEACON:
-            while self._victims and self._victims[0].slot < frame.slot:
-                self._victims.popleft()
-            self._victims.append(frame)
-
-    def beacon(self, now_s: float) -> bytes:
-        victim = self._victim(now_s)
-        return self.forge.beacon(now_s, victim and victim.certificate, victim and victim.key)
-
-    def denm(self, now_s: float) -> bytes:
-        victim = self._victim(now_s)
-        return self.forge.denm(now_s, victim and victim.certificate)
-
-    def _victim(self, now_s: float) -> Frame | None:
-        victim = self.forge.rng.choice(self._victims) if self._victims else None
-        return victim if victim and now_s < victim.valid_until_s else None
-
-
-class Replay(Strategy):
-    """Whole frames overheard in the last two seconds: some still fresh, some stale."""
-
-    listens = True
-    MEMORY_S = 2.0
-
-    def __init__(self, forge: Forge, options: Mapping[str, Any]) -> None:
-        super().__init__(forge, options)
-        self._beacons: deque[Frame] = deque(maxlen=MAX_OVERHEARD)
-        self._denms: deque[Frame] = deque(maxlen=MAX_OVERHEARD)
-
-    def hear(self, now_s: float, frame: Frame) -> None:
-        (self._beacons if frame.kind is Kind.BEACON else self._denms).append(frame)
-
-    def beacon(self, now_s: float) -> bytes:
-        return self._pick(now_s, self._beacons) or self.forge.beacon(now_s)
-
-    def denm(self, now_s: float) -> bytes:
-        return self._pick(now_s, self._denms) or self.forge.denm(now_s)
-
-    def _pick(self, now_s: float, frames: deque[Frame]) -> bytes | None:
-        while frames and frames[0].generated_s < now_s - self.MEMORY_S:
-            frames.popleft()
-        return self.forge.rng.choice(frames).data if frames else None
-
-
-class UnknownSigner(Strategy):
-    """A new digest on each beacon. Whoever hears one asks for its certificate, and sends its own."""
-
-    def beacon(self, now_s: float) -> bytes:
-        return self.forge.beacon(now_s, as_digest=True)
-
-
-class _Numeric(Strategy):
-    """A strategy whose options are numbers within limits."""
-
-    limits: ClassVar[tuple[float, float]]
-
-    @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:
-        super().check_options(options)
-        low, high = cls.limits
-        for name, value in options.items():
-            if type(value) not in (int, float) or not low <= value <= high:
-                raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
-
-
-class Persistent(_Numeric):
-    """A few fake certificates, each with a consistent key chain and right MACs, in turn."""
-
-    defaults: ClassVar[Mapping[str, Any]] = {"identities": 25}  # at 250 Hz, each sends once a slot
-    limits = (1, 1_000)
-
-    def __init__(self, forge: Forge, options: Mapping[str, Any]) -> None:
-        super().__init__(forge, options)
-        self._count = int(self.options["identities"])
-        self._fakes: dict[int, tuple[Certificate, KeyChain, int]] = {}
-        self._turn = 0
-
-    def beacon(self, now_s: float) -> bytes:
-        slot = slot_of(now_s)
-        certificate, chain = self._next_fake(now_s)
-        return self.forge.beacon(now_s, certificate, chain.key(slot - 1), chain.key(slot))
-
-    def denm(self, now_s: float) -> bytes:
-        return self.forge.denm(now_s, self._next_fake(now_s)[0])
-
-    def _last_slot(self, now_s: float, certificate: Certificate) -> int:
-        return min(slot_of(certificate.end_s) - 1, max(slot_of(self.forge.end_s), slot_of(now_s)))
-
-    def _next_fake(self, now_s: float) -> tuple[Certificate, KeyChain]:
-        slot, self._turn = slot_of(now_s), (self._turn + 1) % self._count
-        fake = self._fakes.get(self._turn)
-        if fake is None or fake[2] < slot:
-            certificate = self.forge.certificate(now_s)
-            last_slot = self._last_slot(now_s, certificate)
-            chain = KeyChain(self.forge.rng.randbytes(DIGEST_BYTES), slot, last_slot)
-            fake = self._fakes[self._turn] = (certificate, chain, last_slot)
-        return fake[0], fake[1]
-
-
-class Mimic(Persistent):
-    """Aimed at `adaptive`: each fake looks like a newcomer for three slots, and is then replaced."""
-
-    SLOTS = 3
-
-    def _last_slot(self, now_s: float, certificate: Certificate) -> int:
-        return min(slot_of(now_s) + self.SLOTS - 1, super()._last_slot(now_s, certificate))
-
-
-class Pulsed(_Numeric):
-    """Aimed at `adaptive`: all flooders fall silent until vehicles have relaxed, then strike together."""
-
-    defaults: ClassVar[Mapping[str, Any]] = {"on_s": 1.0, "off_s": 4.0}
-    limits = (0.001, 86_400)
-
-    def __init__(self, forge: Forge, options: Mapping[str, Any]) -> None:
-        super().__init__(forge, options)
-        self._on_s = self.options["on_s"]
-        self._period_s = self._on_s + self.options["off_s"]
-
-    def beacon(self, now_s: float) -> bytes | None:
-        return super().beacon(now_s) if now_s % self._period_s < self._on_s else None
-
-    def denm(self, now_s: float) -> bytes | None:
-        return super().denm(now_s) if now_s % self._period_s < self._on_s else None

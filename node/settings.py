@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from enum import StrEnum
 from typing import Any, Self
 
+from .attack_settings import FloodSettings, InsiderSettings
 from .track import Track
 
 IDEAL = "ideal"
@@ -71,17 +72,6 @@ class VpkiSettings:
 
 
 @dataclass(frozen=True, slots=True)
-class FloodSettings:
-    strategy: str
-    beacon_hz: float
-    denm_hz: float
-    start_s: float
-    timing: str
-    padded: bool
-    options: dict[str, Any]
-
-
-@dataclass(frozen=True, slots=True)
 class Square:
     """One of the paper's regions."""
 
@@ -120,6 +110,7 @@ class StationSpec:
     flood: FloodSettings
     attack_region: Square
     honest_s: float = 0.0
+    insider: InsiderSettings = InsiderSettings()  # noqa: RUF009 (it is frozen)
     power_dbm: float | None = None
     """None for `radio.power_dbm`."""
     group: str | None = None

@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..attacker.strategies import strategy_named
+from ..node.attack_settings import InsiderSettings
 from ..node.plugins import PluginError, blaming, scheme_named
 from ..node.settings import (
     Airtime,
     EventSettings,
-    FloodSettings,
     ObuSettings,
     Role,
     SchemeSettings,
@@ -21,6 +20,7 @@ from ..node.settings import (
 from ..node.track import Track
 from ..protocol.building import BARE_BEACON_BYTES, MAX_EVIDENCE_ON_AIR_BYTES
 from ..protocol.layout import COOP_VERIFIER, MAX_FRAME_BYTES, SELF_VERIFIER
+from .attackers import attacker_warnings, check_attackers, flood_settings, flooder_tracks, role_of
 from .errors import InputError, RunError
 from .experiment.model import Experiment, overlaid
 from .groups import group_warnings, roadside_units, vehicle_groups
@@ -44,19 +44,12 @@ class Plan:
 
 def check_plugins(experiment: Experiment) -> None:
     """Refuse a scheme or strategy that cannot be loaded, before any time is spent."""
-    flooders = experiment.flooders
     for group in (None, *experiment.groups):
         try:
             scheme_named(_equipment(experiment, group)["scheme"].name)
         except PluginError as error:
             raise InputError(f"{f'groups.{group}.' if group else ''}scheme.name: {error}") from error
-    try:
-        with blaming(flooders.strategy):
-            strategy_named(flooders.strategy).check_options(flooders.options)
-    except PluginError as error:
-        raise InputError(f"flooders.strategy: {error}") from error
-    except ValueError as error:
-        raise InputError(f"flooders.options: {error}") from error
+    check_attackers(experiment)
 
 
 def make_plan(experiment: Experiment, progress: Callable[[float], None] | None = None) -> Plan:
@@ -73,6 +66,7 @@ def make_plan(experiment: Experiment, progress: Callable[[float], None] | None =
         *group_warnings(scenario, taken),
         *_equipment_warnings(experiment, stations),
         *_insider_warnings(experiment, stations),
+        *attacker_warnings(scenario),
         *ground.warnings,
     ]
     region = Square(*scenario.centre_m, experiment.mobility.result_region_m)
@@ -84,7 +78,7 @@ def _stations(scenario: Scenario, taken: dict[str, str | None]) -> list[StationS
     experiment = scenario.experiment
     equipment = {group: _equipment(experiment, group) for group in (None, *sorted(experiment.groups))}
     cast: list[tuple[str, Role, Track, dict[str, Any]]] = [
-        (name, _role_of(name, experiment), track, equipment[taken[name]])
+        (name, role_of(name, experiment), track, equipment[taken[name]])
         for name, track in scenario.tracks.items()
     ]
     for name, (group, track) in roadside_units(scenario).items():
@@ -97,9 +91,8 @@ def _stations(scenario: Scenario, taken: dict[str, str | None]) -> list[StationS
         "seed": experiment.seed,
         "events": EventSettings(**experiment.events.model_dump()),
         "vpki": VpkiSettings(**experiment.vpki.model_dump()),
-        "flood": FloodSettings(
-            **experiment.flooders.model_dump(exclude={"grid", "spacing_m", "positions", "power_dbm"})
-        ),
+        "flood": flood_settings(experiment),
+        "insider": InsiderSettings(experiment.insiders.strategy, experiment.insiders.options),
         "attack_region": Square(*scenario.centre_m, experiment.insiders.attack_region_m),
         "honest_s": experiment.insiders.honest_s,
         "airtime": _airtime(experiment.radio.bitrate_mbps),
@@ -107,7 +100,7 @@ def _stations(scenario: Scenario, taken: dict[str, str | None]) -> list[StationS
             own["obu"].cam_rules == "periodic" and own["obu"].dcc == "none" for *_, own in cast
         ),
     }
-    if flooders := _flooders(scenario, [name for name, *_ in cast]):
+    if flooders := flooder_tracks(scenario, [name for name, *_ in cast]):
         imitated = max((own["scheme"] for own in equipment.values()), key=_fullness)
         own = equipment[None] | {"scheme": imitated, "power_dbm": experiment.flooders.power_dbm}
         cast += [(name, Role.FLOODER, track, own) for name, track in flooders.items()]
@@ -172,28 +165,3 @@ def _insider_warnings(experiment: Experiment, stations: list[StationSpec]) -> It
         if scheme.evidence and 2 * (BARE_BEACON_BYTES + verifier_bytes) > MAX_EVIDENCE_ON_AIR_BYTES:
             yield "With so large an alpha and k, a proof may not fit in a frame and then goes only to the RA."
             return
-
-
-def _role_of(vehicle: str, experiment: Experiment) -> Role:
-    """Each vehicle has its own draws, so raising a share only adds to those already chosen."""
-    insiders, draw = experiment.insiders, random_stream(experiment.seed, "role", vehicle).random
-    if draw() >= insiders.ratio:
-        return Role.HONEST
-    if draw() < insiders.sender_share:
-        return Role.SENDER
-    return Role.SLANDERER if draw() < insiders.slanderer_share else Role.VALIDATOR
-
-
-def _flooders(scenario: Scenario, others: list[str]) -> dict[str, Track]:
-    flooders = scenario.experiment.flooders
-    if not (flooders.beacon_hz or flooders.denm_hz):
-        return {}
-    if flooders.positions is not None:
-        places = [scenario.to_metres(point) for point in flooders.positions]
-    else:
-        offsets = [(n - (flooders.grid - 1) / 2) * flooders.spacing_m for n in range(flooders.grid)]
-        places = [(scenario.centre_m[0] + x, scenario.centre_m[1] + y) for y in offsets for x in offsets]
-    prefix = "flooder-"
-    while any(name.startswith(prefix) for name in others):
-        prefix = "_" + prefix
-    return {f"{prefix}{n}": scenario.still_track(*place) for n, place in enumerate(places, 1)}

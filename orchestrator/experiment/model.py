@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from .attackers import Flooders, Insiders
 from .containers import Containers
 from .metrics import Metrics
 from .mobility import Mobility
@@ -86,44 +87,6 @@ class Scheme(Section):
     """For `fcfs` and `lcfs`: the share of a known neighbour's beacons verified. The rest pass unchecked."""
     options: dict[str, JsonValue] = Field(default={})
     """Settings of a plug-in, passed on as they are."""
-
-
-class Flooders(Section):
-    grid: int = Field(default=4, ge=0, le=32)
-    """Flooders along each side of a square around the centre. 0 without a `flooders` section."""
-    spacing_m: float = Field(default=200, gt=0, le=100_000)
-    """The distance between neighbours in the grid."""
-    positions: list[tuple[float, float]] | None = Field(default=None, max_length=1024)
-    """Places in the trace's coordinates, used instead of the grid."""
-    beacon_hz: float = Field(default=250, ge=0, le=10_000)
-    """γ_DoS: bogus beacons a second from each flooder."""
-    denm_hz: float = Field(default=0, ge=0, le=10_000)
-    """Bogus DENMs a second from each flooder."""
-    power_dbm: float | None = Field(default=None, ge=-30, le=60)
-    """The flooders' power under `sinr`. By default, `radio.power_dbm`."""
-    strategy: str = Field(default="random", min_length=1)
-    """`random`, `masquerade`, `replay`, `persistent`, `pulsed`, `mimic`, `unknown_signer` or a plug-in."""
-    start_s: float = Field(default=0, ge=0)
-    """Seconds into the experiment at which the flood starts."""
-    timing: Literal["poisson", "steady"] = "poisson"
-    """The gaps between a flooder's frames: exponential, or within 10 % of their mean."""
-    padded: bool = False
-    """Whether bogus beacons carry junk verifiers. That jams more of the channel, and fewer of them arrive."""
-    options: dict[str, JsonValue] = Field(default={})
-    """`on_s` and `off_s` for `pulsed`, `identities` for `persistent` and `mimic`, or a plug-in's own."""
-
-
-class Insiders(Section):
-    ratio: float = Field(default=0, ge=0, lt=1)
-    """Ratio_adv: the share of vehicles that are malicious."""
-    sender_share: Share = 0.5
-    """Ratio_S: the share of them that send badly signed beacons. The others lie in COOP verifiers."""
-    slanderer_share: Share = 0.0
-    """The share of those liars that call honest beacons bad. The rest vouch for the senders."""
-    attack_region_m: float = Field(default=500, gt=0)
-    """The side of the square in which insiders misbehave."""
-    honest_s: float = Field(default=2, ge=0)
-    """How long an insider behaves under each new pseudonym. A sender must be discovered before it can lie."""
 
 
 class Events(Section):

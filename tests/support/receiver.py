@@ -7,6 +7,7 @@ from v2xlab.node.observations import PENDING, Method
 from v2xlab.node.plugins import scheme_named
 from v2xlab.node.processor import Processor
 from v2xlab.node.track import Track
+from v2xlab.orchestrator.attackers import flood_settings
 from v2xlab.orchestrator.experiment.model import Experiment
 from v2xlab.protocol.drops import Drop
 
@@ -15,7 +16,6 @@ FLIGHT_S = 0.001
 
 def spec_of(name="receiver", role="honest", end_s=60.0, seed=1, **sections):
     experiment = Experiment.model_validate({"mobility": {"trace": "none"}, **sections})
-    flood = experiment.flooders.model_dump(exclude={"grid", "spacing_m", "positions", "power_dbm"})
     return settings.StationSpec(
         0,
         name,
@@ -26,7 +26,7 @@ def spec_of(name="receiver", role="honest", end_s=60.0, seed=1, **sections):
         settings.SchemeSettings(**experiment.scheme.model_dump()),
         settings.EventSettings(**experiment.events.model_dump()),
         settings.VpkiSettings(**experiment.vpki.model_dump()),
-        settings.FloodSettings(**flood),
+        flood_settings(experiment),
         settings.Square(0.0, 0.0, 500.0),
     )
 

@@ -8,6 +8,7 @@ import heapq
 from collections.abc import Callable, KeysView
 from typing import Final
 
+from ....attacker.authorship import Authorship
 from ....attacker.flooder import Flooder
 from ....node.observations import Batch
 from ....node.station import Arrival, Transmission, label_of
@@ -60,6 +61,8 @@ class Schedule:
         self._seats: dict[int, _Seat] = {}
         self._wakes: list[tuple[float, int]] = []
         self._deaf: dict[int, Vehicle | Flooder] = {}
+        self._colluders: dict[int, Flooder] = {}
+        self._authorship: Authorship | None = None
 
     @property
     def present(self) -> KeysView[int]:
@@ -68,6 +71,11 @@ class Schedule:
     def add(self, station: Vehicle | Flooder) -> None:
         spec = station.spec
         seat = self._seats[spec.index] = _Seat(station)
+        if isinstance(station, Flooder):
+            # One for all, since plug-ins in one process can pass frames to each other behind our back.
+            self._authorship = station.authorship = self._authorship or station.authorship
+            if station.colludes:
+                self._colluders[spec.index] = station
         self._medium.attach(spec.index, spec.stream("radio"), seat.inbox if station.listens else None)
         if station.listens:
             _heappush(self._wakes, (station.wake_s, spec.index))
@@ -77,6 +85,7 @@ class Schedule:
     def remove(self, now_s: float, index: int) -> Batch:
         seat = self._seats.pop(index)
         self._deaf.pop(index, None)
+        self._colluders.pop(index, None)
         self._medium.detach(index)
         return seat.station.finish(now_s, seat.inbox)
 
@@ -118,9 +127,18 @@ class Schedule:
             for transmission in station.step(now_s, seat.inbox):
                 self._send(_Sending(now_s, index, transmission, self._epoch_s))
             seat.inbox.clear()
-            if isinstance(station, Vehicle) and station.has_errands:
-                self._run_errands(now_s, station)
+            if isinstance(station, Vehicle):
+                if station.has_errands:
+                    self._run_errands(now_s, station)
+            elif station.link.unsent:
+                self._pass_on(station)
             _heappush(wakes, (station.wake_s, index))
+
+    def _pass_on(self, sharer: Flooder) -> None:
+        messages = sharer.link.take_unsent()
+        for flooder in self._colluders.values():
+            if flooder is not sharer:
+                flooder.link.receive(messages)
 
     def _send(self, sending: _Sending) -> None:
         now_s, index, transmission = sending.time_s, sending.index, sending.transmission

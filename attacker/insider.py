@@ -1,0 +1,74 @@
+"""What an insider's strategy is. The built-in roles and users' plug-ins both subclass `Insider`."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..node.plugins import class_named
+from ..node.settings import StationSpec
+from ..protocol.frames import CoopVerifier, Frame, Status
+from ..protocol.trust import Trust
+from .options import Configurable
+
+MARK_BYTES = 8
+
+
+class Accomplice:
+    """What an insider's vehicle knows. Like every attacker, it has all the processor time that it wants."""
+
+    def __init__(self, spec: StationSpec, trust: Trust) -> None:
+        self.role = str(spec.role)
+        """`sender`, `validator` or `slanderer`, as drawn from the shares in `insiders`."""
+        self.rng = spec.stream("insider")
+        self._seed, self._trust = spec.seed, trust
+
+    def verify(self, frame: Frame) -> bool:
+        """Whether the frame is well signed."""
+        return self._trust.verify(frame)
+
+    def is_from_insider(self, frame: Frame) -> bool:
+        """Whether it is a beacon that an insider has signed badly."""
+        return frame.signature.endswith(self._mark(frame.pcid))
+
+    def bad_signature(self, pcid: bytes) -> bytes:
+        return self.rng.randbytes(32) + b"\x01" + self.rng.randbytes(31 - MARK_BYTES) + self._mark(pcid)
+
+    def _mark(self, pcid: bytes) -> bytes:
+        """Insiders collude: a bogus signature ends in these bytes, which only they can tell from chance."""
+        return hashlib.sha256(b"%d" % self._seed + pcid).digest()[:MARK_BYTES]
+
+
+class Insider(Configurable):
+    """Decides how a vehicle with valid credentials lies. By default it does not.
+
+    The vehicle runs its scheme as any other does, and denounces nobody. It lies only inside the attack
+    region, and after `insiders.honest_s` under each pseudonym.
+    """
+
+    def __init__(self, vehicle: Accomplice, options: Mapping[str, Any]) -> None:
+        """Called once for each insider, with `insiders.options`."""
+        super().__init__(options)
+        self.vehicle = vehicle
+
+    def hear(self, now_s: float, frame: Frame) -> None:
+        """Overhear any frame, a flooder's too. One signed with a digest comes with its certificate."""
+
+    def signs_badly(self, now_s: float) -> bool:
+        """Whether the next beacon, with its right key and MAC, gets a signature that can later be denied."""
+        return False
+
+    def coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
+        """At most `places` verdicts for the next beacon. `places` is 0 while the vehicle must behave.
+
+        The scheme's own positive verdicts take the places that are left.
+        """
+        return ()
+
+    def status(self, now_s: float, true: Status) -> Status:
+        """The position and motion that the next message states."""
+        return true
+
+
+def insider_named(name: str) -> type[Insider]:
+    roles = {role: f".attacks.roles:{role.title()}" for role in ("sender", "validator", "slanderer")}
+    return class_named(name, Insider, roles, __package__)

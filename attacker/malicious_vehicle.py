@@ -1,0 +1,97 @@
+"""A vehicle with valid credentials that lies as its `Insider` says, inside the attack region only."""
+
+from collections.abc import Callable, Sequence
+from typing import Final
+
+from ..node.plugins import blaming
+from ..node.settings import StationSpec
+from ..node.station import Arrival, Truth
+from ..node.vehicle import Vehicle
+from ..node.wallet import Identity
+from ..protocol.frames import CoopVerifier, Frame, Status
+from ..protocol.timebase import SLOT_S
+from ..protocol.trust import Trust
+from .insider import Accomplice, Insider, insider_named
+from .overhearing import Certificates
+
+GENERATION: Final = 1_024
+
+
+class MaliciousVehicle(Vehicle):
+    """The metrics time detection from the first lie, so what is a lie is judged here, not by the plug-in."""
+
+    def __init__(self, spec: StationSpec, trust: Trust, secrets: Callable[[int], bytes]) -> None:
+        super().__init__(spec, trust, secrets)
+        name = spec.insider.strategy or str(spec.role)
+        self._accomplice, self._blame_insider = Accomplice(spec, trust), blaming(name)
+        with self._blame_insider:
+            self._insider = insider_named(name)(self._accomplice, spec.insider.options)
+        self._overhears = type(self._insider).hear is not Insider.hear
+        self._certificates = Certificates()
+        self._overheard: dict[bytes, Frame] = {}
+        self._older_overheard: dict[bytes, Frame] = {}
+        """Both are kept only until the first lie."""
+        self._has_lied = False
+
+    def _hear(self, now_s: float, arrivals: list[Arrival]) -> None:
+        if self._overhears:
+            with self._blame_insider:
+                for time_s, heard, _ in arrivals:
+                    if isinstance(heard, Frame) and (frame := self._certificates.complete(heard)) is not None:
+                        self._remember(frame)
+                        self._insider.hear(time_s, frame)
+        super()._hear(now_s, arrivals)
+
+    def _signer(self, now_s: float, identity: Identity) -> tuple[Callable[[bytes], bytes], Truth]:
+        with self._blame_insider:
+            badly = self._attacking(now_s) and bool(self._insider.signs_badly(now_s))
+        if not badly:
+            return super()._signer(now_s, identity)
+        self._note_lie(now_s)
+        signature = self._accomplice.bad_signature(identity.pseudonym.certificate.pcid)
+        return lambda _: signature, Truth.INSIDER_BOGUS
+
+    def _coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
+        allowed = places if self._attacking(now_s) else 0
+        with self._blame_insider:
+            claims = list(self._insider.coop_verifiers(now_s, allowed))[:allowed]
+            if not self._has_lied and not all(self._is_true(claim) for claim in claims):
+                self._note_lie(now_s)
+        honest = super()._coop_verifiers(now_s, places - len(claims))
+        return claims + [verifier for verifier in honest if verifier.valid]
+
+    def _status(self, now_s: float) -> Status:
+        true = self.obu.position(now_s)
+        if not self._attacking(now_s):
+            return true
+        with self._blame_insider:
+            stated = Status(*self._insider.status(now_s, true))
+        if stated != true:
+            self._note_lie(now_s)
+        return stated
+
+    def _pass_on(self, now_s: float, evidence: bytes, made_here: bool) -> None:
+        """An insider denounces nobody."""
+
+    def _attacking(self, now_s: float) -> bool:
+        identity = self._identity
+        if identity is None or now_s < identity.chain.first_slot * SLOT_S + self.spec.honest_s:
+            return False
+        fix = self._track.fix(now_s)
+        return self.spec.attack_region.contains(fix.x_m, fix.y_m)
+
+    def _remember(self, frame: Frame) -> None:
+        if not self._has_lied:
+            if len(self._overheard) >= GENERATION:
+                self._older_overheard, self._overheard = self._overheard, {}
+            self._overheard[frame.digest] = frame
+
+    def _is_true(self, claim: CoopVerifier) -> bool:
+        frame = self._overheard.get(claim.digest) or self._older_overheard.get(claim.digest)
+        return frame is not None and self.trust.verify(frame) == claim.valid
+
+    def _note_lie(self, now_s: float) -> None:
+        if not self._has_lied:
+            self._has_lied = True
+            self._overheard, self._older_overheard = {}, {}
+            self.obu.note(now_s, "lie")

@@ -1,0 +1,88 @@
+"""The `flooders` and `insiders` sections of an experiment."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, JsonValue, model_validator
+
+from .section import Section, Share
+
+MAX_FLOODERS = 1024
+MAX_TOTAL_AIRTIME = 32
+"""In channels. Even in the shortest frames at the highest bit rate, that is under a million a second."""
+
+Route = Annotated[list[tuple[float, float]], Field(min_length=2, max_length=10_000)]
+
+
+class Flooders(Section):
+    grid: int = Field(default=4, ge=0, le=32)
+    """Flooders along each side of a square around the centre. 0 without a `flooders` section."""
+    spacing_m: float = Field(default=200, gt=0, le=100_000)
+    """The distance between neighbours in the grid."""
+    positions: list[tuple[float, float]] | None = Field(default=None, max_length=MAX_FLOODERS)
+    """Places in the trace's coordinates, used instead of the grid."""
+    routes: list[Route] | None = Field(default=None, max_length=MAX_FLOODERS)
+    """Lists of such places, used instead of the grid. A flooder drives to and fro along each."""
+    speed_mps: float = Field(default=10, gt=0, le=100)
+    """The speed along `routes`."""
+    riders: int | None = Field(default=None, ge=0, le=MAX_FLOODERS)
+    """Instead of the grid, flooders ride in so many vehicles: those longest in the result region."""
+    beacon_hz: float = Field(default=250, ge=0, le=10_000)
+    """γ_DoS: bogus beacons a second from each flooder."""
+    denm_hz: float = Field(default=0, ge=0, le=10_000)
+    """Bogus DENMs a second from each flooder."""
+    airtime_ratio: float | None = Field(default=None, ge=0.0001, le=1)
+    """The share of the channel's time that each flooder spends. The two rates then give only the mix."""
+    power_dbm: float | None = Field(default=None, ge=-30, le=60)
+    """The flooders' power under `sinr`. By default, `radio.power_dbm`."""
+    strategy: str = Field(default="random", min_length=1)
+    """What they send: `random`, another built-in strategy, `file.py:Class` or `module:Class`."""
+    start_s: float = Field(default=0, ge=0)
+    """Seconds into the experiment at which the flood starts."""
+    timing: Literal["poisson", "steady"] = "poisson"
+    """The gaps between a flooder's frames: exponential, or within 10 % of their mean."""
+    padded: bool = False
+    """Whether bogus beacons carry junk verifiers. That jams more of the channel, and fewer of them arrive."""
+    reaction_ms: float = Field(default=1, ge=0.1, le=1000)
+    """The longest that a flooder which replies or colludes takes to act on what it hears."""
+    link_delay_ms: float = Field(default=1, ge=0, le=10_000)
+    """The delay of the link between colluding flooders, which takes no part of the channel."""
+    options: dict[str, JsonValue] = Field(default={})
+    """The strategy's own settings, such as `on_s` and `off_s` for `pulsed`."""
+
+    @property
+    def on_grid(self) -> bool:
+        return self.positions is None and self.routes is None and self.riders is None
+
+    @property
+    def count(self) -> int:
+        """At most: there may be fewer vehicles than `riders`."""
+        if self.on_grid:
+            return self.grid**2
+        return len(self.positions or ()) + len(self.routes or ()) + (self.riders or 0)
+
+    @model_validator(mode="after")
+    def _flood_is_bounded(self) -> Self:
+        if self.count > MAX_FLOODERS:
+            raise ValueError(f"positions, routes and riders make {self.count:,}, over {MAX_FLOODERS:,}")
+        if self.count * (self.airtime_ratio or 0) > MAX_TOTAL_AIRTIME:
+            raise ValueError(
+                f"airtime_ratio times the {self.count:,} flooders must be at most {MAX_TOTAL_AIRTIME}"
+            )
+        return self
+
+
+class Insiders(Section):
+    ratio: float = Field(default=0, ge=0, lt=1)
+    """Ratio_adv: the share of vehicles that are malicious."""
+    sender_share: Share = 0.5
+    """Ratio_S: the share of them that send badly signed beacons. The others lie in COOP verifiers."""
+    slanderer_share: Share = 0.0
+    """The share of those liars that call honest beacons bad. The rest vouch for the senders."""
+    attack_region_m: float = Field(default=500, gt=0)
+    """The side of the square in which insiders misbehave."""
+    honest_s: float = Field(default=2, ge=0)
+    """How long an insider behaves under each new pseudonym. A sender must be discovered before it can lie."""
+    strategy: str | None = Field(default=None, min_length=1)
+    """A plug-in for all insiders, as `file.py:Class` or `module:Class`. By default each acts its role."""
+    options: dict[str, JsonValue] = Field(default={})
+    """That plug-in's own settings."""
