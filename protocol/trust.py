@@ -23,6 +23,7 @@ class Trust:
         """The run's second 0 on the wire, which `parse` needs."""
         # Keyed on the whole hash: a pcid is short enough to be collided with.
         self._genuine: dict[bytes, VerifyingKey] = {}
+        self._all_issued: set[bytes] | None = None
 
     @property
     def root_bytes(self) -> bytes:
@@ -41,6 +42,14 @@ class Trust:
 
     def __reduce__(self) -> tuple[object, tuple[bytes]]:
         return Trust.from_bytes, (self.to_bytes(),)
+
+    def _refuse_all_but(self, issued_hashes: set[bytes]) -> None:
+        """For a PCA in this process, which adds each certificate's hash to the set as it signs.
+
+        A signature has one accepted encoding, so any other certificate would fail its check. Those in the set
+        are still checked. A copy of this object, such as a container gets, checks everything.
+        """
+        self._all_issued = issued_hashes
 
     def verify(self, frame: Frame) -> bool:
         """Whether the PCA signed the frame's certificate, and that certificate's key the frame.
@@ -61,6 +70,8 @@ class Trust:
     def _check(self, frame: Frame) -> bool:
         key = self._genuine.get(frame.certificate_hash)
         if key is None:
+            if frame.certificate_hash and self._never_issued(frame.certificate_hash):
+                return False
             certificate = frame.certificate
             if certificate is None:
                 raise ValueError(f"{frame!r} cannot be checked without its certificate")
@@ -69,8 +80,11 @@ class Trust:
                 return False
         return key.verifies(signed_message(frame.signed_bytes, frame.certificate_hash), frame.signature)
 
+    def _never_issued(self, certificate_hash: bytes) -> bool:
+        return self._all_issued is not None and certificate_hash not in self._all_issued
+
     def _admit(self, certificate: Certificate) -> VerifyingKey | None:
-        if not self.pca.issued(certificate):
+        if self._never_issued(certificate.hash) or not self.pca.issued(certificate):
             return None
         if len(self._genuine) >= MAX_CACHED_CERTIFICATES:
             del self._genuine[next(iter(self._genuine))]

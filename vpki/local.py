@@ -18,8 +18,13 @@ from .store import Run, Store
 
 class LocalVpki:
     def __init__(
-        self, pseudonym_lifetime_s: int, secrets: Secrets, start_unix_s: int = DEFAULT_START_UNIX_S
+        self,
+        pseudonym_lifetime_s: int,
+        secrets: Secrets,
+        start_unix_s: int = DEFAULT_START_UNIX_S,
+        shortcut: bool = False,
     ) -> None:
+        """With `shortcut`, `trust` refuses without curve arithmetic each certificate that was not issued."""
         self._run = Run("simulator", pseudonym_lifetime_s, epoch_s=epoch_of(start_unix_s))
         self._stores = {role: Store(role, None, secrets) for role in SERVICES}
         for store in self._stores.values():
@@ -28,6 +33,9 @@ class LocalVpki:
         encryption_keys = {role: self._stores[role].encryption_key for role in ISSUERS}
         hierarchy = Hierarchy.found(keys, encryption_keys, secrets)
         self.trust = hierarchy.trust_at(self._run.epoch_s)
+        self._issued: set[bytes] = set()
+        if shortcut:
+            self.trust._refuse_all_but(self._issued)
         self._ltca = Ltca(self._stores[Authority.LTCA], hierarchy, secrets)
         self._pca = Pca(self._stores[Authority.PCA], hierarchy)
         self._ra = Ra(self._stores[Authority.RA], hierarchy)
@@ -53,7 +61,10 @@ class LocalVpki:
 
     def _call(self, now_s: float, role: Authority, operation: str, fields: Fields) -> Message:
         authority = self._ltca if role is Authority.LTCA else self._pca
-        return Message(authority.operations[operation](self._run, Message(fields), now_s))
+        answer = Message(authority.operations[operation](self._run, Message(fields), now_s))
+        if operation == "pseudonym":
+            self._issued.add(answer.certificate("certificate", self._run.epoch_s).hash)
+        return answer
 
 
 class LocalMember:

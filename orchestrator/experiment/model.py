@@ -20,6 +20,7 @@ from .metrics import Metrics
 from .mobility import Mobility
 from .radio import Radio
 from .section import Section, Share
+from .simulator import Simulator
 from .start_time import StartTime
 
 S = TypeVar("S", bound=Section)
@@ -164,6 +165,7 @@ class Experiment(Section):
     events: Events = Events()
     vpki: Vpki = Vpki()
     metrics: Metrics = Metrics()
+    simulator: Simulator = Simulator()
     containers: Containers = Containers()
     sha256: dict[str, str] = Field(default={})
     """The digests of the input files, as a run records them. A rerun warns of a file that differs."""

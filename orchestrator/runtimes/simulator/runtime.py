@@ -24,7 +24,7 @@ COLLECT_GARBAGE_TICKS = 300
 def run_in_simulator(job: Job) -> dict[str, Any]:
     with _rare_garbage_collection():
         _Simulator(job).run()
-    return {}
+    return {"certificate_shortcut": job.plan.experiment.simulator.certificate_shortcut}
 
 
 class _Simulator:
@@ -33,7 +33,10 @@ class _Simulator:
         self._job = job
         secrets = random_stream(experiment.seed, "vpki").randbytes
         self._vpki = LocalVpki(
-            experiment.vpki.pseudonym_lifetime_s, secrets, start_unix_s(experiment.start_time)
+            experiment.vpki.pseudonym_lifetime_s,
+            secrets,
+            start_unix_s(experiment.start_time),
+            shortcut=experiment.simulator.certificate_shortcut,
         )
         job.trusted(self._vpki.trust)
         self._channel = Channel(ChannelSetup.of(job.plan), job.plan.stations, job.plan.topology)
