@@ -12,12 +12,6 @@ studies:
       scheme.name: [fcfs, lcfs, facilitated, adaptive, tesla, ideal]
     plots: [awareness.tracked_ratio, events.reached_ratio]
 
-  digests:
-    set: {flooders.strategy: unknown_signer}
-    axes:
-      scheme.name: [fcfs, facilitated]
-    plots: [awareness.tracked_ratio, radio.beacon_bytes_mean]
-
   congestion:
     axes:
       flooders.beacon_hz: [0, 250, 1000]
