@@ -7,7 +7,7 @@ from itertools import islice
 from ..protocol.building import beacon_digest, build_beacon, build_denm, build_evidence_message, evidence_fits
 from ..protocol.certificates import Pseudonym
 from ..protocol.evidence import accused_of
-from ..protocol.frames import CoopVerifier, Extension, Frame, Kind, SelfVerifier, new_tuple, parse
+from ..protocol.frames import CoopVerifier, Extension, Frame, Kind, SelfVerifier, Status, new_tuple, parse
 from ..protocol.keychain import MAC_HASHES
 from ..protocol.prl import read_prl
 from ..protocol.timebase import slot_of
@@ -19,6 +19,7 @@ from .observations import SENT_RECORD, Batch
 from .outbox import Outbox
 from .plugins import blaming, scheme_named
 from .processor import Processor
+from .scheme import Shape
 from .settings import Role, StationSpec
 from .station import Arrival, Errand, FetchPrl, ReportEvidence, Transmission, Truth
 from .wallet import Identity, Wallet
@@ -162,6 +163,15 @@ class Vehicle:
     def _signer(self, now_s: float, identity: Identity) -> tuple[Callable[[bytes], bytes], Truth]:
         return identity.pseudonym.key.sign, self.truth
 
+    def _status(self, now_s: float) -> Status:
+        return self.obu.position(now_s)
+
+    def _shape(self, now_s: float) -> Shape:
+        return self._processor.scheme.shape(now_s)
+
+    def _extra_bytes(self, now_s: float) -> bytes:
+        return self._processor.scheme.extra_bytes(now_s)
+
     def _coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
         return self._processor.scheme.coop_verifiers(now_s, places)
 
@@ -233,7 +243,7 @@ class Vehicle:
             self._errands.append(FetchPrl())
 
     def _beacon(self, now_s: float, identity: Identity) -> Transmission:
-        slot, shape = slot_of(now_s), self._processor.scheme.shape(now_s)
+        slot, shape = slot_of(now_s), self._shape(now_s)
         facilitators = self._outbox.on_beacon(now_s)
         extension = mac_key = None
         if shape.key:
@@ -246,13 +256,13 @@ class Vehicle:
             mac_key = identity.chain.key(slot) if shape.mac else None
             # Its key and its digest, and perhaps a MAC.
             self._processor.charge_hashes(now_s, 2 + (MAC_HASHES if shape.mac else 0))
-        extra_bytes = self._processor.scheme.extra_bytes(now_s)
+        extra_bytes = self._extra_bytes(now_s)
         sign, truth = self._signer(now_s, identity)
         certificate = identity.pseudonym.certificate
         as_digest, requests = self._signers.next_beacon(now_s) if self._signers else (False, [])
         data = build_beacon(
             now_s,
-            self.obu.position(now_s),
+            self._status(now_s),
             certificate,
             sign,
             identity.address,
@@ -277,7 +287,7 @@ class Vehicle:
         certificate, key = identity.pseudonym.certificate, identity.pseudonym.key
         stated_s = max(generated_s, certificate.start_s)
         identity.events_sent += 1
-        status, sequence = self.obu.position(stated_s), identity.events_sent % 65_536
+        status, sequence = self._status(stated_s), identity.events_sent % 65_536
         lifetime_s = self.spec.events.lifetime_s
         frame = self._parsed(
             build_denm(
@@ -294,7 +304,7 @@ class Vehicle:
         certificate, key = identity.pseudonym.certificate, identity.pseudonym.key
         data = build_evidence_message(
             now_s,
-            self.obu.position(now_s),
+            self._status(now_s),
             certificate,
             key.sign,
             identity.address,
