@@ -40,6 +40,7 @@ class Events:
         self._events: dict[tuple[int, int], _Event] = {}
         self._replayed_s: dict[tuple[int, int], float] = {}
         self._bogus_accepted = 0
+        self._offsets_s = np.array([spec.clock_offset_s for spec in plan.stations], float)
 
     def add(self, records: Records, measured: NDArray[np.bool_]) -> None:
         self._bogus_accepted += int((records.accepted & records.bogus).sum())
@@ -53,7 +54,7 @@ class Events:
             records["digest"],
             records.sender,
             records["kind"],
-            records["generated_s"],
+            records["generated_s"] - self._offsets_s[records.sender],
         ]
         columns += [
             records["received_s"],

@@ -89,6 +89,8 @@ class Awareness:
         self._warm_up_us, self._lifetime_us = round(self.warm_up_s * SECOND_US), round(lifetime_s * SECOND_US)
         self._honest = np.array([spec.role is Role.HONEST for spec in stations], bool)
         self._vehicles = np.array([not spec.roadside for spec in stations], bool)
+        self._offsets_us = microseconds([spec.clock_offset_s for spec in stations])
+        """A frame is dated by its sender's clock."""
         self._groups = [None, *plan.experiment.groups]
         self._group_of = np.array([self._groups.index(spec.group) for spec in stations], np.int64)
         self._driving = np.unique(self._group_of[self._vehicles]).tolist()
@@ -117,7 +119,7 @@ class Awareness:
         genuine = (heard.truth == Truth.HONEST) | (copied & (senders >= 0))
         rows = np.flatnonzero(genuine & (heard["outcome"] != Drop.STALE))
         keys, accepted = keys_of(heard.station[rows], senders[rows]), heard.accepted[rows]
-        generated_us = microseconds(heard["generated_s"][rows])
+        generated_us = microseconds(heard["generated_s"][rows]) - self._offsets_us[senders[rows]]
         self._heard.add(generated_us, keys, generated_us, accepted)
         accepted_us = microseconds(heard["decided_s"][rows[accepted]])
         self._accepted.add(accepted_us, keys[accepted], accepted_us, generated_us[accepted])
