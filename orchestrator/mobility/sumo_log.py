@@ -19,9 +19,9 @@ _SUMMARIES = {
     ),
     "SUMO ignored {}": re.compile(r"Route file should be sorted by departure time, ignoring '([^']*)'"),
 }
-# The second halves of those above, and what concerns only how we start SUMO.
+# The second halves of those above, and what has no bearing on the traffic.
 _NOISE = re.compile(
-    r"Vehicle '[^']*' (ends teleporting|teleports beyond)|No connection between edge|.*SUMO_HOME"
+    r"Vehicle '[^']*' (ends teleporting|teleports beyond)|No connection between edge|.*(SUMO_HOME|deprecated)"
 )
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,6 +33,25 @@ _ROWS_TO_FIND_WALKERS = 200_000
 _KEYS_FOR_FILES = ("time_unit_s", "length_unit_m", "speed_unit", "columns")
 
 
+class _Opened:
+    """A reading of which the blocks that hold the first steps have been taken."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self.rest = iter(reading)
+        rows = next(self.rest)
+        while rows.steps()[-1] < _SAMPLE_STEPS and (len(rows) < _SAMPLE_ROWS or rows.steps()[-1] < 2):
+            if (more := next(self.rest, None)) is None:
+                break
+            rows += more
+        self.rows = rows
+
+    def first_steps(self) -> Rows:
+        """The same rows in every form of the trace, and for every window."""
+        steps = self.rows.steps()
+        return self.rows[(steps < _SAMPLE_STEPS) & ((np.arange(len(steps)) < _SAMPLE_ROWS) | (steps < 3))]
+
+
 @dataclass(frozen=True)
 class Trace:
     mobility: Mobility
@@ -46,6 +66,8 @@ class Trace:
     """Of `mobility.net`, or else of the configuration's network."""
     is_rough: bool
     """Whether vehicles jump because their positions are only roughly known."""
+    opened: list[_Opened]
+    """For the first pass to take and go on with."""
     recording: "Recording | None" = None
     units: Units = field(default_factory=Units)
     log: Log | None = None
@@ -74,14 +96,17 @@ class Pass:
 
     def __init__(self, trace: Trace, progress: Progress | None, from_s: float = -math.inf) -> None:
         self._trace = trace
-        self.reading = Reading(
-            trace.path,
-            progress,
-            from_s / trace.units.time_s if from_s > trace.start_s else -math.inf,
-            columns=trace.mobility.columns,
-            skip_types=trace.mobility.skip_types,
-            log=trace.log,
-        )
+        if trace.opened:
+            opened = trace.opened.pop()
+            self.reading, self._blocks = opened.reading, chain([opened.rows], opened.rest)
+        else:
+            columns, skip_types = trace.mobility.columns, trace.mobility.skip_types
+            self.reading = Reading(trace.path, columns=columns, skip_types=skip_types, log=trace.log)
+            self._blocks = iter(self.reading)
+        source = self.reading.source
+        source.progress = progress or source.progress
+        source.wanted_from_s = from_s / trace.units.time_s if from_s > trace.start_s else -math.inf
+        self._at_the_end: list[str] = []
         self._from_s = from_s
         self._kept: list[Rows] = []
 
@@ -90,17 +115,18 @@ class Pass:
         # We have SUMO write the network's metres, whatever the user's points are in.
         plane = Plane("metres") if trace.recording else trace.plane
         room = _ROWS_TO_FIND_WALKERS if trace.may_hide_persons else 0
-        for rows in self.reading:
+        for rows in self._blocks:
             rows = _in_metres(trace.units.applied(rows), plane, self.reading.source)
             if room and len(kept := rows[int(np.searchsorted(rows.time_s, self._from_s)) :][:room]):
                 self._kept.append(kept)
                 room -= len(kept)
             yield rows
+        self._at_the_end = self.reading.warnings
 
     def warnings(self, vehicles: int, span_s: tuple[float, float], end_s: float) -> list[str]:
         """After the pass, which used this many vehicles in this span, for a run that ends at `end_s`."""
         trace, reading = self._trace, self.reading
-        warnings = [text for text in reading.layout.warnings if text not in trace.warnings] + reading.warnings
+        warnings = [text for text in reading.layout.warnings if text not in trace.warnings] + self._at_the_end
         if self._kept:
             warnings += walker_warnings(trace.path.name, Rows.joined(self._kept))
         if trace.recording:
@@ -123,7 +149,8 @@ def open_trace(
         raise InputError(f"{mobility.trace}: mobility.{keys[0]} has no meaning for a SUMO configuration")
     configuration = read_configuration(mobility.trace)
     recording = simulate(configuration, mobility, duration_s, progress)
-    sample = _first_steps(_opening(Reading(recording.path, skip_types=mobility.skip_types)))
+    opened = _Opened(Reading(recording.path, skip_types=mobility.skip_types))
+    sample = opened.first_steps()
     network = configuration.network
     simulated = read_location(network) if network else Location(mobility.trace, Plane("metres"))
     plane, warnings = plane_of_network(mobility, simulated, sample, points)
@@ -136,6 +163,7 @@ def open_trace(
         warnings=(*remarks_on(configuration), *warnings),
         location=location or (simulated if network else None),
         is_rough=configuration.is_on("mesosim"),
+        opened=[opened],
         recording=recording,
     )
 
@@ -146,10 +174,11 @@ def _open_file(mobility: Mobility, location: Location | None) -> Trace:
     source, layout = reading.source, reading.layout
     if mobility.columns and not reading.is_table:
         raise source.error(f"is {reading.form}, and mobility.columns is only for tables")
-    opening, log = _opening(reading), reading.log
+    opened = _Opened(reading)
+    opening, log = opened.rows, reading.log
     intervals = list(log.intervals.values()) if log else []
     # With a clock for each vehicle, the first steps may not hold a single move.
-    raw = opening[:_SAMPLE_ROWS] if intervals else _first_steps(opening)
+    raw = opening[:_SAMPLE_ROWS] if intervals else opened.first_steps()
     units, unit_warnings = stated_units(mobility, layout.time_unit_s, raw.time_s[0])
     says_geo = layout.in_degrees or source.sumo_option("fcd-output.geo") == "true"
     plane, plane_warnings = plane_of_trace(mobility, source, units.applied(raw), location, says_geo)
@@ -180,6 +209,7 @@ def _open_file(mobility: Mobility, location: Location | None) -> Trace:
         ),
         location=location,
         is_rough=is_coarse or bool(roughness),
+        opened=[opened],
         units=units,
         log=log,
         may_hide_persons=reading.is_table and not layout.marks_persons,
@@ -223,20 +253,3 @@ def _in_metres(rows: Rows, plane: Plane, source: Source) -> Rows:
             rows.line[row],
         )
     return replace(rows, x=x_m, y=y_m)
-
-
-def _opening(reading: Reading) -> Rows:
-    """The blocks that hold the first steps."""
-    blocks = iter(reading)
-    sample = next(blocks)
-    while sample.steps()[-1] < _SAMPLE_STEPS and (len(sample) < _SAMPLE_ROWS or sample.steps()[-1] < 2):
-        if (rows := next(blocks, None)) is None:
-            break
-        sample += rows
-    return sample
-
-
-def _first_steps(opening: Rows) -> Rows:
-    """The same rows in every form of the trace, and for every window."""
-    steps = opening.steps()
-    return opening[(steps < _SAMPLE_STEPS) & ((np.arange(len(opening)) < _SAMPLE_ROWS) | (steps < 3))]
