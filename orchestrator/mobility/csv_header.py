@@ -16,7 +16,7 @@ _USUAL_SEPARATORS = ";,\t| "
 _COMMENT = re.compile(r"\s*(#+|%+|//) *(\w+: +)?")
 _SPACE_BEFORE_A_UNIT = re.compile(r" +(?=[(\[][^\s()\[\]]+[)\]])")
 _NUMBER = re.compile(r"\s*[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?\s*")
-# By their number of columns: the least, TAPASCologne's koln.tr, and SUMO's with --output.column-header none.
+# By their number of columns: the least, TAPASCologne's koln.tr, and SUMO's own two.
 _USUAL_COLUMNS = {
     4: "time id x y",
     5: "time id x y speed",
@@ -40,7 +40,8 @@ def split_fields(source: Source, text: str, separator: str, line: int, width: in
             padded = text.replace("\t", " ").strip() if separator == " " else text.strip()
             filled = next(csv.reader([padded], delimiter=separator, skipinitialspace=True), [])
             filled = [field for field in filled if field]
-            return filled if len(filled) == width or (not width and separator == " ") else fields
+            is_padded = len(filled) == width or (separator == " " and any(fields[width:]))
+            return filled if is_padded else fields
     except csv.Error as error:
         raise source.error(f"not valid CSV: {error}", line) from None
     return fields
@@ -73,7 +74,7 @@ def _likeliest_header(
     for index, line in top.items():
         below = next((text for later, text in rows.items() if later > index), "")
         comment = _COMMENT.match(line)
-        for text in (line, line[comment.end() :]) if comment else (line,):
+        for text in (line[comment.end() :], line) if comment else (line,):
             others = "".join(re.findall(r'[^\w"]', text[:200], re.ASCII))
             for separator in filter(str.isascii, dict.fromkeys(_USUAL_SEPARATORS + others)):
                 joined = _SPACE_BEFORE_A_UNIT.sub("", text) if separator == " " else text

@@ -19,7 +19,8 @@ from .xml_reader import read_xml
 MAX_STEP_ROWS = 1_000_000
 MAX_COORDINATE = 1e8
 
-_ROWS_TO_TELL_A_LOG = 5000
+_ROWS_TO_TELL_A_LOG = 100
+"""At least. The whole of the first block is looked at."""
 _LOG_BLOCK_ROWS = 1 << 16
 
 

@@ -40,6 +40,7 @@ class Source:
     def __init__(self, path: Path, progress: Progress | None = None) -> None:
         self.path = path
         self.progress: Progress = progress or (lambda share: None)
+        self.share_read = 0.0
         self.cut_short = False
         """Whether the file ended before its format says that it should."""
         self.last_step_is_partial = False
@@ -98,7 +99,8 @@ class Source:
                     pending += piece
                     if len(pending) == size:
                         if report:
-                            self.progress(min(file.tell() / max(total, 1), 1.0))
+                            self.share_read = min(file.tell() / max(total, 1), 1.0)
+                            self.progress(self.share_read)
                         yield bytes(pending)
                         pending.clear()
         except EOFError:

@@ -105,6 +105,8 @@ class Pass:
             self._blocks = iter(self.reading)
         source = self.reading.source
         source.progress = progress or source.progress
+        if source.share_read:
+            source.progress(source.share_read)
         source.wanted_from_s = from_s / trace.units.time_s if from_s > trace.start_s else -math.inf
         self._at_the_end: list[str] = []
         self._from_s = from_s

@@ -8,6 +8,7 @@ import pytest
 from support.tools import ROOT
 from support.traces import CITY, as_table, assert_warns, fleet
 
+from v2xlab import open_results
 from v2xlab.orchestrator.errors import InputError
 from v2xlab.orchestrator.experiment import provenance
 from v2xlab.orchestrator.experiment.loading import dump_experiment, load_experiment
@@ -62,6 +63,17 @@ def test_a_rerun_and_a_sweep_notice_each_file(key, study, tmp_path):
     study.with_name(FILES[key]).write_text("edited")
     assert_warns(with_digests(load_experiment(saved))[1], f"^{key}: {FILES[key]} differs")
     assert Fingerprints().of_run(plain_settings(load_experiment(study))) != before
+
+
+def test_results_hold_the_digest_and_a_rerun_warns(v2xlab, save, tmp_path):
+    trace = save(as_table(fleet()), "cars.csv")
+    experiment = save("duration_s: 0.2\nmobility: {trace: cars.csv, penetration: 1}")
+    assert v2xlab("run", experiment, "--out", "first", "--no-report")[0] == 0
+    assert open_results(tmp_path / "first").summary["run"]["sha256"] == {"mobility.trace": sha256(trace)}
+    trace.write_text(as_table(fleet(11)))
+    code, _, errors = v2xlab("run", "first/experiment.yaml", "--out", "second", "--no-report")
+    assert (code, "cars.csv differs" in errors) == (0, True)
+    assert_warns(open_results(tmp_path / "second").summary["warnings"], "SHA-256")
 
 
 def test_a_colleague_puts_their_copies_beside_the_results(study, tmp_path):

@@ -51,6 +51,7 @@ TABLES = {
     ),
     "other names": as_table(ROWS, "Timestamp,Vehicle ID,pos_x,Y [m]"),
     "header behind # and a word": as_table(ROWS, "# by me\n# columns: time, id, x, y"),
+    "header behind #, trailing spaces": as_table(ROWS, "# time id x y", " ").replace("\n", " \n"),
     "header behind %": as_table(ROWS, "%time\tid\tx\ty", "\t"),
     "header behind # and a tab": as_table(ROWS, "#\ttime\tid\tx\ty", "\t"),
     "a column called #": as_table([(n, *row) for n, row in enumerate(ROWS)], "#,time,id,x,y"),
