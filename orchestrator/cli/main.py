@@ -7,7 +7,7 @@ import typer
 
 from ... import __version__
 from ..errors import InputError, RunError
-from . import doctor, evidence, init, link, report, run, schema, sweep, trace
+from . import doctor, evidence, gauntlet, init, link, report, run, schema, sweep, trace
 from .terminal import tolerate_any_encoding
 
 # Plain help, since typer's boxed one gives every flag a type, as if it took a value.
@@ -17,6 +17,7 @@ app = typer.Typer(
 for command in (
     run.run,
     sweep.sweep,
+    gauntlet.gauntlet,
     report.report,
     trace.trace,
     link.link,

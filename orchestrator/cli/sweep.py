@@ -4,11 +4,22 @@ import signal
 import time
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from ..sweep.definition import Sweep
+    from ..sweep.store import Record
+
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not on this machine.")
+]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Runs at once. By default, one for each core.")
+]
 
 _WARNINGS_SHOWN = 10
 
@@ -21,28 +32,33 @@ def sweep(
         Path | None,
         typer.Option(metavar="DIR", help="Where to write, or to resume. By default results/NAME."),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not on this machine.")
-    ] = None,
+    scheduler: Scheduler = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change a key of every run, or `seeds` or `only`."),
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Runs at once. By default, one for each core.")
-    ] = None,
+    jobs: Jobs = None,
 ) -> None:
     """Run an experiment over settings and seeds, and write means, confidence intervals and plots."""
+    from ..sweep.definition import load_sweep
+
+    definition = load_sweep(source, overrides or ())
+    out = out or Path("results") / definition.name
+    record = run_with_progress(definition, out, jobs, scheduler)
+    typer.echo(f"Table: {out / 'table.csv'}")
+    if (out / "plots").is_dir():
+        typer.echo(f"Plots: {out / 'plots'}")
+    raise_failures(record)
+
+
+def run_with_progress(definition: "Sweep", out: Path, jobs: int | None, scheduler: str | None) -> "Record":
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    from ..sweep.definition import load_sweep
-    from ..sweep.running import describe, run_sweep
+    from ..sweep.running import run_sweep
 
     if scheduler is not None and (jobs or not scheduler):
         raise InputError("--scheduler takes an address, and no --jobs: each worker thread takes one run")
-    definition = load_sweep(source, overrides or ())
-    out = out or Path("results") / definition.name
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}"))
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
@@ -72,9 +88,12 @@ def sweep(
         console.print(f"Warning: {warning}")
     if len(record.warnings) > _WARNINGS_SHOWN:
         console.print(f"All {len(record.warnings)} warnings are in {out / 'sweep.json'}")
-    typer.echo(f"Table: {out / 'table.csv'}")
-    if (out / "plots").is_dir():
-        typer.echo(f"Plots: {out / 'plots'}")
+    return record
+
+
+def raise_failures(record: "Record") -> None:
+    from ..sweep.running import describe
+
     if record.failures:
         raise RunError(
             f"{len(record.failures)} of the runs failed and are left out of the means (the first: "

@@ -1,0 +1,175 @@
+"""One scheme against every attack, beside two yardsticks: a sweep, and the scorecard made from it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ... import __version__
+from ...attacker.catalogue import ATTACKS, Attack
+from ...protocol.building import BARE_BEACON_BYTES
+from ..errors import InputError
+from ..experiment.loading import load_experiment, parse_override
+from ..experiment.model import Experiment
+from ..radio.airtime import airtime_s
+from .definition import ONLY_STUDY, Change, Study, Sweep
+from .store import Record, Store, StoredPoint
+from .table import Figures
+
+FORMAT = 1
+YARDSTICKS = ("ideal", "facilitated")
+DEFAULT_EXPERIMENT = "flood"
+_DEFAULT_SETTINGS = ("duration_s=8", "mobility.result_region_m=1000")
+_EVENT_INTERVAL_S = 30
+"""Some attacks aim at events, so every run has them."""
+_OWN_KEYS = {
+    "scheme.name": "name the scheme as the first argument",
+    "flooders.strategy": "choose attacks with --attack",
+    "seed": "give their number with --seeds",
+}
+_FRESH = "awareness.fresh_ratio"
+_MEANS = {
+    "tracked_ratio": "awareness.tracked_ratio",
+    "events_reached_ratio": "events.reached_ratio",
+    "events_accepted_ratio": "events.accepted_ratio",
+    "within_500ms_ratio": "discovery.within_500ms_ratio",
+    "unchecked_ratio": "beacons.by_method.unchecked",
+    "airtime_ratio": "radio.flood_airtime_ratio",
+}
+_TOTALS = {
+    "bogus_accepted": ("beacons.bogus_accepted", "events.bogus_accepted"),
+    "honest_accused": ("misbehavior.honest_accused",),
+}
+
+
+class Gauntlet(NamedTuple):
+    scheme: str
+    attacks: dict[str, Attack]
+    experiment: Experiment
+    sweep: Sweep
+
+
+def make_gauntlet(
+    scheme: str, source: str | None, overrides: Sequence[str], seeds: int, chosen: Sequence[str]
+) -> Gauntlet:
+    """`chosen` names attacks or plug-in strategies. If it is empty, all built-in attacks are mounted."""
+    overrides = [*(() if source else _DEFAULT_SETTINGS), *overrides]
+    source = source or DEFAULT_EXPERIMENT
+    settings = [parse_override(text) for text in overrides]
+    for text, (key, _) in zip(overrides, settings, strict=True):
+        if key in _OWN_KEYS:
+            raise InputError(f"--set {text}: the gauntlet sets this itself; {_OWN_KEYS[key]}")
+    experiment = load_experiment(source, overrides)
+    attacks = {_case_name(name, chosen): _attack(name) for name in chosen} or dict(ATTACKS)
+    if not (experiment.flooders.grid or experiment.flooders.positions):
+        settings.append(("flooders.grid", type(experiment.flooders)().grid))
+    if experiment.events.mean_interval_s is None:
+        settings.append(("events.mean_interval_s", _EVENT_INTERVAL_S))
+    settings.append(("flooders.airtime_ratio", _airtime_ratio(experiment)))
+    cases = {
+        name: _changes([*_own_options(experiment, each), *each.keys.items()])
+        for name, each in attacks.items()
+    }
+    schemes = _changes([("scheme.name", name) for name in dict.fromkeys((scheme, *YARDSTICKS))])
+    study = Study(ONLY_STUDY, [], cases, [schemes], [_FRESH])
+    sweep = Sweep("gauntlet", source, _changes(settings), list(range(1, seeds + 1)), [study])
+    return Gauntlet(scheme, attacks, experiment, sweep)
+
+
+def _changes(settings: Sequence[tuple[str, Any]]) -> list[Change]:
+    return [Change(key, value, f"the gauntlet: {key}", Path()) for key, value in settings]
+
+
+def _attack(name: str) -> Attack:
+    if name in ATTACKS:
+        return ATTACKS[name]
+    if ":" not in name:
+        raise InputError(f"--attack {name}: choose from {', '.join(ATTACKS)}, or give file.py:Class")
+    return Attack("A plug-in.", {"flooders.strategy": name})
+
+
+def _case_name(name: str, chosen: Sequence[str]) -> str:
+    """A plug-in goes by its class, since the scorecard gets published."""
+    short = name.rpartition(":")[2]
+    if any(other != name and other.rpartition(":")[2] == short for other in chosen):
+        raise InputError(f"--attack {name}: another attack is called {short} too; rename one class")
+    return short
+
+
+def _own_options(experiment: Experiment, attack: Attack) -> list[tuple[str, Any]]:
+    """The experiment's `flooders.options` are meant for plug-ins, or for its own strategy."""
+    strategy = attack.keys.get("flooders.strategy", "random")
+    keeps = ":" in strategy or strategy == experiment.flooders.strategy
+    return [("flooders.strategy", strategy), *([] if keeps else [("flooders.options", {})])]
+
+
+def _airtime_ratio(experiment: Experiment) -> float:
+    """What the experiment's own flood takes of the channel. Larger frames then mean fewer of them."""
+    flooders = experiment.flooders
+    if flooders.airtime_ratio:
+        return flooders.airtime_ratio
+    ratio = (flooders.beacon_hz + flooders.denm_hz) * airtime_s(
+        BARE_BEACON_BYTES, experiment.radio.bitrate_mbps
+    )
+    if not ratio:
+        raise InputError("flooders.beacon_hz: is 0, which would leave the attacks no airtime")
+    return min(round(ratio, 6), 1.0)
+
+
+def write_scorecard(gauntlet: Gauntlet, record: Record, out: Path) -> dict[str, Any]:
+    from ...dashboards.report.folders import without_folders, without_own_folder
+    from ...dashboards.report.scorecard import scorecard_page
+
+    store, experiment = Store(out), gauntlet.experiment
+    figures = Figures(store, record)
+    scores = {(point.case, point.settings["scheme.name"]): _score(figures, point) for point in record.points}
+    rows = [
+        {
+            "attack": name,
+            "about": attack.about,
+            "insiders": bool(attack.keys.get("insiders.ratio", experiment.insiders.ratio)),
+            **scores[name, gauntlet.scheme],
+            **{yardstick: scores[name, yardstick] for yardstick in YARDSTICKS},
+        }
+        for name, attack in gauntlet.attacks.items()
+    ]
+    first_run = next(key for point in record.points for key in figures.finished(point))
+    card = {
+        "format": FORMAT,
+        "scheme": without_own_folder(gauntlet.scheme),
+        "worst": _worst(rows),
+        "attacks": rows,
+        "left_out": [name for name in ATTACKS if name not in gauntlet.attacks],
+        "experiment": without_own_folder(experiment.name),
+        "radio": experiment.radio.model,
+        "duration_s": store.summary(first_run)["run"]["simulated_s"],
+        "seeds": record.seeds,
+        "airtime_ratio": _airtime_ratio(experiment),
+        "version": __version__,
+        "warnings": [without_folders(text, [str(experiment.mobility.trace)]) for text in record.warnings],
+    }
+    store.write("gauntlet.json", json.dumps(card, indent=2, allow_nan=False).encode() + b"\n")
+    store.write("gauntlet.html", scorecard_page(card).encode(errors="replace"))
+    return card
+
+
+def _score(figures: Figures, point: StoredPoint) -> dict[str, Any]:
+    runs, fresh = figures.finished(point), figures.estimate(point, _FRESH)
+    totals = {
+        name: sum(int(figures.value(key, metric) or 0) for key in runs for metric in metrics)
+        for name, metrics in _TOTALS.items()
+    }
+    return {
+        "fresh_ratio": fresh.mean,
+        "ci_low": fresh.ci_low,
+        "ci_high": fresh.ci_high,
+        **totals,
+        **{name: figures.estimate(point, metric).mean for name, metric in _MEANS.items()},
+        "failed": len(point.runs) - len(runs),
+    }
+
+
+def _worst(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """An attack that makes a run fail is worse than any figure."""
+    row = min(rows, key=lambda row: (not row["failed"], row["fresh_ratio"] or 0))
+    return {"attack": row["attack"], "fresh_ratio": None if row["failed"] else row["fresh_ratio"]}
