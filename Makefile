@@ -14,6 +14,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/installed
 	@$(MAKE) --no-print-directory --jobs 2 $(DEMO_RUNS)
 	@$(BIN)/v2xlab report $(addprefix $(DEMO)/,$(DEMO_SCHEMES)) --out $(DEMO)/comparison
+	@[ -d _compiled ] || echo 'Before longer runs, "make compile" halves their time.'
 
 $(DEMO_RUNS): demo-%:
 	@mkdir -p $(DEMO)
@@ -34,23 +35,23 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
 
-compile: .venv/installed-dev
+compile: .venv/installed
+	@$(PIP) mypy
 	$(BIN)/python setup.py compile
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "v2xlab needs Python 3.11 or later: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
 
-# Compiling takes about as long as fetching the libraries, so the two go side by side.
+# Compiling would take longer than the whole demo, so `make compile` and `make test` do it.
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing v2xlab into .venv"
-	@$(PIP) setuptools mypy
-	@$(BIN)/python setup.py compile & V2XLAB_PURE=1 $(PIP) --editable .; \
-	installed=$$?; wait; exit $$installed
+	@$(PIP) setuptools
+	@V2XLAB_PURE=1 $(PIP) --no-build-isolation --editable .
 	@$(BIN)/python -c 'import v2xlab.orchestrator.cli.main, v2xlab.orchestrator.cli.display, v2xlab.orchestrator.api' && \
 	$(BIN)/python -c 'import v2xlab.dashboards.report, matplotlib.backends.backend_pdf'
 	@touch $@
 
 .venv/installed-dev: .venv/installed
-	@V2XLAB_PURE=1 $(PIP) --editable '.[dev]'
+	@V2XLAB_PURE=1 $(PIP) --no-build-isolation --editable '.[dev]'
 	@touch $@

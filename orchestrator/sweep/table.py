@@ -4,10 +4,10 @@ import json
 import math
 import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import pyarrow as pa
-from scipy.special import stdtrit
 
 from ...dashboards.headline import is_unbounded
 from .store import Record, Store, StoredPoint
@@ -31,9 +31,26 @@ def estimate(samples: Iterable[float | None]) -> Estimate:
     if len(values) < 2:
         return Estimate(values[0] if values else None, None, None, len(values))
     mean = statistics.mean(values)
-    t = float(stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2))
-    half = t * statistics.stdev(values) / math.sqrt(len(values))
+    half = _student_t(len(values) - 1) * statistics.stdev(values) / math.sqrt(len(values))
     return Estimate(mean, mean - half, mean + half, len(values))
+
+
+@cache
+def _student_t(freedom: int) -> float:
+    """By bisection of the series for whole degrees of freedom. SciPy would be a third of the installation."""
+
+    def inside(angle: float) -> float:
+        odd, total = freedom % 2, 0.0
+        term = math.cos(angle) if odd else 1.0
+        for power in range(odd, freedom - 1, 2):
+            total += term
+            term *= math.cos(angle) ** 2 * (power + 1) / (power + 2)
+        return (angle + math.sin(angle) * total) / (math.pi / 2) if odd else math.sin(angle) * total
+
+    low, high = 0.0, math.pi / 2
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if inside(middle) < CONFIDENCE else (low, middle)
+    return math.sqrt(freedom) * math.tan(middle)
 
 
 def _leaves(tree: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, float | None]]:

@@ -50,7 +50,7 @@ def rows(path, by):
     return {row[by]: row for row in pyarrow.csv.read_csv(path).to_pylist()}
 
 
-@pytest.mark.parametrize("values", [[1, 2], [0.61, 0.58, 0.66, 0.59, 0.6], list(range(40))])
+@pytest.mark.parametrize("values", [[0.61, 0.58, 0.66, 0.59, 0.6], *map(range, (2, 3, 4, 40, 5001))])
 def test_the_interval_is_the_one_that_a_t_test_gives(values):
     assert estimate(values)[1:3] == pytest.approx(
         scipy.stats.ttest_1samp(values, 0).confidence_interval(0.95)
