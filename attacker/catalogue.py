@@ -25,6 +25,13 @@ _STRATEGIES = {
         "Far vehicles are relayed, then forged with verifiers of junk.",
     ),
     "ghost": ("attacks.events:Ghost", "Bogus DENMs in the names of the vehicles around."),
+    "runt": ("attacks.runts:Runt", "The smallest beacons that still cost a signature check."),
+    "preempt": (
+        "attacks.events:Preempt",
+        "Bogus evidence, which goes before beacons and costs three checks.",
+    ),
+    "backdate": ("attacks.replies:Backdate", "Each key puts a right MAC on a forgery for the slot before."),
+    "puppet": ("attacks.tunnels:Puppet", "Small forgeries in relayed names crowd the neighbours' queue."),
 }
 
 BUILT_IN_STRATEGIES = {name: f".{location}" for name, (location, _) in _STRATEGIES.items()}

@@ -4,7 +4,8 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..node.plugins import class_named
+from ..node.plugins import class_named, scheme_named
+from ..node.scheme import Shape
 from ..node.settings import StationSpec
 from ..protocol.frames import CoopVerifier, Frame, Status
 from ..protocol.trust import Trust
@@ -20,6 +21,8 @@ class Accomplice:
         self.role = str(spec.role)
         """`sender`, `validator` or `slanderer`, as drawn from the shares in `insiders`."""
         self.rng = spec.stream("insider")
+        self.shape = scheme_named(spec.scheme.name).full_shape(spec.scheme)
+        """That of its scheme's largest beacons."""
         self._seed, self._trust = spec.seed, trust
 
     def verify(self, frame: Frame) -> bool:
@@ -64,9 +67,17 @@ class Insider(Configurable):
         """
         return ()
 
-    def status(self, now_s: float, true: Status) -> Status:
+    def status(self, now_s: float, honest: Status) -> Status:
         """The position and motion that the next message states."""
-        return true
+        return honest
+
+    def shape(self, now_s: float, honest: Shape) -> Shape:
+        """What the next beacon carries, and so how many places it has."""
+        return honest
+
+    def extra_bytes(self, now_s: float, honest: bytes) -> bytes:
+        """The scheme's own bytes in the next beacon."""
+        return honest
 
 
 def insider_named(name: str) -> type[Insider]:

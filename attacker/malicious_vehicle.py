@@ -4,11 +4,15 @@ from collections.abc import Callable, Sequence
 from typing import Final
 
 from ..node.plugins import blaming
+from ..node.scheme import Shape
 from ..node.settings import StationSpec
 from ..node.station import Arrival, Truth
 from ..node.vehicle import Vehicle
 from ..node.wallet import Identity
+from ..protocol.certificates import PCID_BYTES
 from ..protocol.frames import CoopVerifier, Frame, Status
+from ..protocol.keychain import DIGEST_BYTES
+from ..protocol.layout import MAX_EXTRA_BYTES, MAX_VERIFIERS
 from ..protocol.timebase import SLOT_S
 from ..protocol.trust import Trust
 from .insider import Accomplice, Insider, insider_named
@@ -55,20 +59,42 @@ class MaliciousVehicle(Vehicle):
         allowed = places if self._attacking(now_s) else 0
         with self._blame_insider:
             claims = list(self._insider.coop_verifiers(now_s, allowed))[:allowed]
+            for claim in claims:
+                if (len(claim.pcid), len(claim.digest)) != (PCID_BYTES, DIGEST_BYTES):
+                    raise ValueError(f"a digest has {DIGEST_BYTES} bytes, and a pcid has {PCID_BYTES}")
             if not self._has_lied and not all(self._is_true(claim) for claim in claims):
                 self._note_lie(now_s)
         honest = super()._coop_verifiers(now_s, places - len(claims))
         return claims + [verifier for verifier in honest if verifier.valid]
 
     def _status(self, now_s: float) -> Status:
-        true = self.obu.position(now_s)
-        if not self._attacking(now_s):
-            return true
-        with self._blame_insider:
-            stated = Status(*self._insider.status(now_s, true))
-        if stated != true:
-            self._note_lie(now_s)
+        stated = honest = super()._status(now_s)
+        if self._attacking(now_s):
+            with self._blame_insider:
+                stated = Status(*self._insider.status(now_s, honest))
+            if stated != honest:
+                self._note_lie(now_s)
         return stated
+
+    def _extra_bytes(self, now_s: float) -> bytes:
+        stated = honest = super()._extra_bytes(now_s)
+        if self._attacking(now_s):
+            with self._blame_insider:
+                stated = self._insider.extra_bytes(now_s, honest)
+                if not isinstance(stated, bytes) or len(stated) > MAX_EXTRA_BYTES:
+                    raise ValueError(f"extra_bytes() must return up to {MAX_EXTRA_BYTES} bytes")
+            if stated != honest:
+                self._note_lie(now_s)
+        return stated
+
+    def _shape(self, now_s: float) -> Shape:
+        shape = super()._shape(now_s)
+        if self._attacking(now_s):
+            with self._blame_insider:
+                shape = Shape(*self._insider.shape(now_s, shape))
+                if not 0 <= min(shape[2:]) <= max(shape[2:]) <= MAX_VERIFIERS:
+                    raise ValueError(f"a shape has 0 to {MAX_VERIFIERS} verifiers of each kind")
+        return shape
 
     def _pass_on(self, now_s: float, evidence: bytes, made_here: bool) -> None:
         """An insider denounces nobody."""

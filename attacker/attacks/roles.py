@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from v2xlab import CoopVerifier, Frame, Insider, Kind
+from v2xlab import CoopVerifier, Frame, Insider, Kind, Shape
 
 MAX_OVERHEARD = 512
 
@@ -28,6 +28,10 @@ class Validator(Insider):
     def hear(self, now_s: float, frame: Frame) -> None:
         if frame.kind is Kind.BEACON:
             self._overheard.append(frame)
+
+    def shape(self, now_s: float, honest: Shape) -> Shape:
+        """A scheme that saves its places would leave it no way to lie."""
+        return honest._replace(places=self.vehicle.shape.places)
 
     def coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
         lies: list[CoopVerifier] = []

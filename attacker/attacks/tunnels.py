@@ -5,7 +5,9 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from v2xlab import CoopVerifier, Frame, Kind, SelfVerifier, Status, Strategy
+from v2xlab import CoopVerifier, Frame, Kind, SelfVerifier, Shape, Status, Strategy
+
+from .runts import Runts
 
 METRES_A_DEGREE = 111_195
 MAX_WAITING = 256
@@ -144,6 +146,32 @@ class Steer(Impersonation):
         if (frame := self.forge.read(data)) is not None:
             self._junk.append(frame)
         return data
+
+
+class Puppet(Impersonation):
+    """Aimed at `facilitated`, which halves its time and draws at random within each half.
+
+    The smallest forgeries that pass the key chain crowd the neighbours' half, and runts the strangers'. Each
+    forgery that is checked also takes a place among its checker's COOP verifiers.
+    """
+
+    RUNT_SHARE = 0.25
+
+    def __init__(self, forge: Any, options: Mapping[str, Any]) -> None:
+        super().__init__(forge, options)
+        self._runts = Runts(forge)
+
+    def beacon(self, now_s: float) -> bytes:
+        return self.filler(now_s) if self.forge.rng.random() < self.RUNT_SHARE else super().beacon(now_s)
+
+    def filler(self, now_s: float) -> bytes:
+        return self._runts.next(now_s)
+
+    def forgery(self, now_s: float, genuine: Frame) -> bytes:
+        shape = Shape(key=genuine.key is not None)
+        return self.forge.beacon(
+            genuine.generated_s, genuine.certificate, genuine.key, shape=shape, as_digest=True
+        )
 
 
 def _distance_m(here: Status, there: Status) -> float:
