@@ -27,7 +27,7 @@ _HOT = {
     "node.container": "clock datagrams life radio",
     "node.schemes": "baselines tesla",
     "node.schemes.facilitated": "algorithms announcing misbehavior queues standard state",
-    "node.schemes.adaptive": "lanes ranking scheme",
+    "node.schemes.adaptive": "events introductions lanes load neighbourhood ranking scheme strangers",
     "attacker": "authorship collusion flooder forge malicious_vehicle overhearing pacing",
     "orchestrator.runtimes.simulator": "schedule",
     "orchestrator.radio": "airtime base contention disc edca error_models fading reception sinr",

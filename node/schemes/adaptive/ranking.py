@@ -1,86 +1,112 @@
-"""Orders discovered neighbours' beacons by how many waiting beacons each one's check would settle."""
+"""Orders verified neighbours' beacons by the freshness that each one's check is expected to bring."""
 
-from collections import deque
-from random import Random
+import heapq
+import math
 from typing import Final
 
 from ....protocol.frames import Frame
 from ..facilitated.state import IN_RECV, Beacon
+from .neighbourhood import Peer
 
-TOP_RANK: Final = 12
-OVERDUE_S: Final = 0.3
-"""By now the beacons that could have settled it by SELF have mostly come, or been lost."""
+FRESH_S: Final = 0.3
+"""For how long after its generation a beacon is worth having: three of the shortest intervals."""
+DISCOUNT_HZ: Final = 7.0
+"""A later beacon may cover the same time. If every other one arrives, that chance halves in each slot."""
+WORTHLESS: Final = 0.005
+LATE_GAIN: Final = 0.05
+"""For a beacon that is no longer fresh, and still the newest."""
+MAX_SETTLED: Final = 3
+MAX_SETTLED_GAIN: Final = 0.2
+"""Until their carrier is checked, anyone may have written its verifiers. They count for no more than this."""
+CLOSE_ENOUGH: Final = 0.1
 
 
 class RankedBeacon(Beacon):
-    __slots__ = ("settles",)
+    __slots__ = ("peer",)
 
     def __init__(self, frame: Frame, received_s: float, deadline_s: float) -> None:
         Beacon.__init__(self, frame, received_s, deadline_s)
-        self.settles: list[RankedBeacon] = []
-        """The waiting beacons that its SELF and COOP verifiers reach, directly or not."""
+        self.peer: Peer | None = None
+        """Set once it is ranked."""
+
+
+def gain_of(now_s: float, generated_s: float, newest_s: float) -> float:
+    """The time for which a beacon would keep its sender fresh, discounted. It is under 1."""
+    if generated_s <= newest_s:
+        return 0.0
+    from_s, until_s = max(newest_s + FRESH_S - now_s, 0.0), generated_s + FRESH_S - now_s
+    if until_s <= 0:
+        return LATE_GAIN
+    gain = math.exp(-DISCOUNT_HZ * from_s) - math.exp(-DISCOUNT_HZ * until_s)
+    return max(gain, LATE_GAIN)
 
 
 class Ranking:
-    """A rank can only fall, so it is counted again only when its beacon comes to the top."""
+    """Discounted to a fixed moment a worth hardly ever rises, so it is worked out again only at the top."""
 
-    def __init__(self, held: dict[bytes, RankedBeacon], rng: Random) -> None:
+    def __init__(self, held: dict[bytes, RankedBeacon]) -> None:
         self._held = held
-        self._random = rng.random
-        self._ranks: list[list[RankedBeacon]] = [[] for _ in range(TOP_RANK + 1)]
-        self._top = -1
-        self._arrived: deque[RankedBeacon] = deque()
-        self._alive: deque[RankedBeacon] = deque()
+        self._ranked: list[tuple[float, int, RankedBeacon]] = []
+        self._superseded: list[RankedBeacon] = []
+        self._count = 0
 
-    def add(self, beacon: RankedBeacon) -> None:
-        held, frame, settles = self._held, beacon.frame, beacon.settles
-        for _, digest in frame.self_verifiers:
-            earlier = held.get(digest)
-            if earlier is not None and earlier.chained:
-                if not earlier.proven:
-                    reached = [earlier, *earlier.settles]
-                    settles += [other for other in reached if other.queue == IN_RECV]
-                break
-        for _, _, _, digest in frame.coop_verifiers:
-            target = held.get(digest)
-            if target is not None and target.queue == IN_RECV and target not in settles:
-                settles.append(target)
-        rank = min(len(settles), TOP_RANK)
-        self._ranks[rank].append(beacon)
-        self._arrived.append(beacon)
-        if settles:
-            self._alive.append(beacon)
-        if rank > self._top:
-            self._top = rank
+    def add(self, now_s: float, beacon: RankedBeacon) -> None:
+        self._push(beacon, self._rank(now_s, beacon))
 
-    def take(self) -> RankedBeacon | None:
-        ranks = self._ranks
-        while self._top >= 0:
-            peers = ranks[self._top]
-            while peers:
-                beacon = peers.pop()
-                if beacon.queue == IN_RECV:
-                    rank = sum([other.queue == IN_RECV for other in beacon.settles])
-                    if rank >= self._top:
-                        return beacon
-                    ranks[rank].append(beacon)
-            self._top -= 1
+    def take(self, now_s: float) -> RankedBeacon | None:
+        ranked = self._ranked
+        while ranked:
+            beacon = heapq.heappop(ranked)[2]
+            if beacon.queue == IN_RECV and beacon.deadline_s > now_s:
+                rank = self._rank(now_s, beacon)
+                if rank < math.inf and (not ranked or rank <= ranked[0][0] + CLOSE_ENOUGH):
+                    return beacon
+                self._push(beacon, rank)
         return None
 
-    def overdue(self, now_s: float) -> RankedBeacon | None:
-        """The oldest beacon that is still waiting, if it has waited too long."""
-        arrived = self._arrived
-        while arrived and (arrived[0].queue != IN_RECV or arrived[0].deadline_s < now_s):
-            arrived.popleft()
-        return arrived[0] if arrived and now_s - arrived[0].received_s > OVERDUE_S else None
+    def take_superseded(self) -> RankedBeacon | None:
+        """One whose check would bring next to nothing."""
+        while self._superseded:
+            beacon = self._superseded.pop()
+            if beacon.queue == IN_RECV:
+                return beacon
+        return None
 
     def tick(self, now_s: float) -> None:
-        for peers in self._ranks:
-            if peers:
-                peers[:] = [
-                    beacon for beacon in peers if beacon.queue == IN_RECV and beacon.deadline_s > now_s
-                ]
-        self.overdue(now_s)
-        # Each beacon points at earlier ones, which would keep the whole run's beacons in memory.
-        while self._alive and self._alive[0].deadline_s < now_s:
-            self._alive.popleft().settles.clear()
+        self._ranked = [entry for entry in self._ranked if _waits(now_s, entry[2])]
+        heapq.heapify(self._ranked)
+        self._superseded = [beacon for beacon in self._superseded if _waits(now_s, beacon)]
+
+    def _push(self, beacon: RankedBeacon, rank: float) -> None:
+        if rank < math.inf:
+            self._count += 1
+            heapq.heappush(self._ranked, (rank, -self._count, beacon))
+        else:
+            self._superseded.append(beacon)
+
+    def _rank(self, now_s: float, beacon: RankedBeacon) -> float:
+        """The lowest goes first."""
+        peer, frame = beacon.peer, beacon.frame
+        assert peer is not None
+        gain = gain_of(now_s, frame.generated_s, peer.newest_s)
+        if frame.coop_verifiers:
+            gain += self._settled_gain(now_s, frame)
+        # All that the frame says of itself is scaled by what has been verified of its name.
+        worth = gain * peer.success * peer.weight
+        return DISCOUNT_HZ * now_s - math.log(worth) if worth > WORTHLESS else math.inf
+
+    def _settled_gain(self, now_s: float, carrier: Frame) -> float:
+        gain = 0.0
+        for verifier in carrier.coop_verifiers[:MAX_SETTLED]:
+            target = self._held.get(verifier.digest)
+            if target is not None and target.queue == IN_RECV and verifier.valid:
+                peer = target.peer
+                if peer is not None:
+                    gain += (
+                        gain_of(now_s, target.frame.generated_s, peer.newest_s) * peer.weight * peer.success
+                    )
+        return min(gain, MAX_SETTLED_GAIN)
+
+
+def _waits(now_s: float, beacon: RankedBeacon) -> bool:
+    return beacon.queue == IN_RECV and beacon.deadline_s > now_s

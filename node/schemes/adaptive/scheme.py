@@ -1,60 +1,56 @@
 """`adaptive`: it changes what is checked first and what is sent, and none of the rules for accepting."""
 
-from functools import partial
 from typing import Any, Final, cast
 
 from ....protocol.drops import Drop
-from ....protocol.frames import Frame
+from ....protocol.frames import Frame, Kind
 from ....protocol.timebase import SLOT_S
-from ...expiry import forget_before
 from ...native import mypyc_attr
 from ...obu import Obu
 from ...reception import Reception
 from ...scheme import EventPlan, Shape
 from ..facilitated.algorithms import Facilitated
 from ..facilitated.state import IN_RECV, NOT_QUEUED, Beacon
-from .lanes import MAX_WAITING, Lane
+from . import introductions
+from .events import HeldEvents
+from .lanes import Lane
 from .load import HOLD_S, LoadGauge
+from .neighbourhood import Neighbourhood
 from .ranking import RankedBeacon, Ranking
+from .strangers import Strangers
 
-MAX_LISTED: Final = 4_096
-MAX_LINK_SLOTS: Final = 10
-VOUCHED_FOR_S: Final = 2.0
 EXTRA_ANNOUNCEMENTS: Final = 2
-STRANGER_FLOOR: Final = 0.02
-"""The share of the processor that each kind of stranger keeps, however poor its yield."""
-OVERDUE_SHARE: Final = 0.25
+REMINDERS: Final = 15
+SUSPECT_BELOW: Final = 0.5
+"""A name with a lower share of good signatures is not accepted on anyone's word."""
+SELF_FROM_LOAD: Final = 1.0
+COOP_FROM_LOAD: Final = 1.5
+LOAD_A_VERIFIER: Final = 1.0
 
 
-def _queued(beacon: Beacon) -> bool:
-    return beacon.queue == IN_RECV and not beacon.chained
-
-
-def _release(held_events: dict[bytes, Reception], event: Reception) -> bool:
-    return held_events.pop(event.frame.digest, None) is not None
+def _verifiers(load: float, from_load: float, most: int) -> int:
+    return min(1 + int((load - from_load) / LOAD_A_VERIFIER), most) if load >= from_load else 0
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Adaptive(Facilitated):
     def __init__(self, obu: Obu) -> None:
         super().__init__(obu)
-        self._ranking = Ranking(cast(dict[bytes, RankedBeacon], obu.held), obu.rng)
-        self._vouched = Lane(STRANGER_FLOOR, _queued)
-        """Strangers that a neighbour has verified, whichever of their beacons it named."""
-        self._linked = Lane(STRANGER_FLOOR, _queued)
-        """Strangers whose key follows from that of an earlier beacon, or who had no key then either."""
-        self._unknown = Lane(STRANGER_FLOOR, _queued)
-        self._held_events: dict[bytes, Reception] = {}
-        self._unmatched: Lane[Reception] = Lane(0.0, partial(_release, self._held_events))
-        self._lanes: list[Lane[Any]] = [self._vouched, self._linked, self._unmatched, self._unknown]
+        self._neighbourhood = Neighbourhood(obu.tau_s)
+        self._peers = self._neighbourhood.peers
+        self._ranking = Ranking(cast(dict[bytes, RankedBeacon], obu.held))
+        self._strangers = strangers = Strangers()
+        self._unannounced = events = HeldEvents()
+        self._lanes: list[Lane[Any]] = [
+            events.named, strangers.vouched, strangers.linked, events.unknown, strangers.unknown, strangers.far,
+        ]  # fmt: skip
         self._running: Lane[Any] | None = None
-        self._overdue_credit_s = 0.0
+        self._on_credit = False
 
-        self._vouched_until_s: dict[bytes, float] = {}
-        self._strangers: dict[bytes, Beacon] = {}
-        self._event_barred_s: dict[bytes, float] = {}
+        self._introducer = introductions.Introducer(self._peers)
         self._gauge = LoadGauge(obu.tau_s)
         self._helping_until_s = 0.0
+        self._macs_due = 0
         self._ticked_s: float | None = None
 
     def new_reception(self, frame: Frame, received_s: float, deadline_s: float) -> RankedBeacon:
@@ -64,38 +60,25 @@ class Adaptive(Facilitated):
 
     def enqueue(self, now_s: float, beacon: Beacon, discovered: bool) -> None:
         beacon.queue = IN_RECV
-        if discovered:
-            return self._ranking.add(cast(RankedBeacon, beacon))
-        frame = beacon.frame
-        earlier = self._strangers.pop(frame.pcid, None)
-        self._strangers[frame.pcid] = beacon
-        if frame.pcid in self._vouched_until_s:
-            self._vouched.waiting.append(beacon)
-        elif (
-            earlier is not None
-            and 0 < (steps := frame.slot - earlier.frame.slot) <= MAX_LINK_SLOTS
-            and (frame.key and frame.key_before(steps)) == earlier.frame.key
-        ):
-            self._linked.waiting.append(beacon)
-        else:
-            self._unknown.waiting.append(beacon)
+        if not (discovered and self._rank(now_s, cast(RankedBeacon, beacon))):
+            self._strangers.add(cast(RankedBeacon, beacon))
 
     def promote(self, now_s: float, beacon: Beacon) -> None:
-        self._ranking.add(cast(RankedBeacon, beacon))
+        self._rank(now_s, cast(RankedBeacon, beacon))
 
-    def use_facilitators(self, now_s: float, carrier: Beacon) -> None:
-        super().use_facilitators(now_s, carrier)
-        vouched = self._vouched_until_s
-        for pcid, _, valid, _ in carrier.frame.coop_verifiers:
-            if valid and pcid not in self.discovered and len(vouched) < MAX_LISTED:
-                if pcid not in vouched and pcid in self._strangers:
-                    self._vouched.waiting.append(self._strangers[pcid])
-                vouched[pcid] = now_s + VOUCHED_FOR_S
+    def _rank(self, now_s: float, beacon: RankedBeacon) -> bool:
+        peer = beacon.peer = self._peers.get(beacon.frame.pcid)
+        if peer is None:
+            return False
+        peer.heard_s = now_s
+        self._gauge.beacons += peer.weight * peer.success
+        self._ranking.add(now_s, beacon)
+        return True
 
     # Choosing.
 
     def choose(self, now_s: float) -> Reception | None:
-        self._running = None
+        self._running, self._on_credit = None, False
         message = self.take_check(now_s) or self._take(now_s)
         if isinstance(message, Beacon):
             message.queue = NOT_QUEUED
@@ -103,127 +86,149 @@ class Adaptive(Facilitated):
 
     def _take(self, now_s: float) -> Reception | None:
         for lane in self._lanes:
-            if lane.waiting and lane.credit_s > 0 and (message := lane.take()):
-                lane.credit_s -= self.obu.tau_s
-                self._running = lane
+            if lane.credit_s > 0 and lane.waiting and (message := self._take_from(now_s, lane)):
+                self._on_credit = True
                 return message
-        if self._overdue_credit_s > 0 and (overdue := self._ranking.overdue(now_s)):
-            self._overdue_credit_s -= self.obu.tau_s
-            neighbour = self.discovered.get(overdue.frame.pcid)
-            latest = cast(RankedBeacon, neighbour.latest) if neighbour else overdue
-            return latest if latest.queue == IN_RECV and overdue in latest.settles else overdue
-        if beacon := self._ranking.take():
-            return beacon
+        message = (
+            self._ranking.take(now_s)
+            or self._take_from(now_s, self._strangers.vouched)
+            or self._ranking.take_superseded()
+        )
+        if message is not None:
+            return message
         for lane in self._lanes:
-            if lane.waiting and (message := lane.take()):
-                self._running = lane
+            if lane.waiting and (message := self._take_from(now_s, lane)):
                 return message
         return None
 
+    def _take_from(self, now_s: float, lane: Lane[Any]) -> Reception | None:
+        far = self._strangers.far
+        while (message := lane.take()) is not None:
+            if isinstance(message, RankedBeacon):
+                if lane is not far and self._neighbourhood.is_far(message.frame):
+                    far.waiting.append(message)
+                    continue
+            elif self._is_old_proof(message):
+                self.obu.drop(now_s, message, Drop.DUPLICATE)
+                continue
+            self._running = lane
+            return cast(Reception, message)
+        return None
+
+    # Learning from checks and proven beacons.
+
     def checked(self, now_s: float, beacon: Beacon, valid: bool) -> None:
         self._record(valid)
+        frame = beacon.frame
+        peer = self._peers.get(frame.pcid)
+        if peer is not None:
+            if cast(RankedBeacon, beacon).peer is peer:
+                peer.record(valid)
+        elif valid and self._neighbourhood.meet(frame):
+            self._introducer.met(frame.pcid)
+            self._unannounced.offer(frame.pcid)
         super().checked(now_s, beacon, valid)
-
-    def samples(self, beacon: Beacon) -> bool:
-        return beacon.frame.pcid in self.detector.krl or super().samples(beacon)
 
     def _record(self, valid: bool) -> None:
         if self._running is not None:
             self._running.record(valid)
+            if self._on_credit:
+                self._running.credit_s -= self.obu.check_s
             self._running = None
+
+    def use_facilitators(self, now_s: float, carrier: Beacon) -> None:
+        super().use_facilitators(now_s, carrier)
+        frame = carrier.frame
+        peer = self._peers.get(frame.pcid)
+        if peer is None or not carrier.proven:
+            return
+        peer.accepted(frame)
+        peer.load, names = introductions.read(frame.extra_bytes)
+        if peer.load:
+            self._helping_until_s = now_s + HOLD_S
+        for name in names:
+            self._strangers.vouch(now_s, name)
+        for verifier in frame.coop_verifiers:
+            if verifier.valid and verifier.pcid not in self._peers:
+                self._strangers.vouch(now_s, verifier.pcid[-introductions.NAME_BYTES :])
+
+    def accept_on_word(self, now_s: float, beacon: Beacon, carrier: Beacon) -> None:
+        super().accept_on_word(now_s, beacon, carrier)
+        if peer := self._peers.get(beacon.frame.pcid):
+            peer.accepted(beacon.frame)
+
+    def samples(self, beacon: Beacon) -> bool:
+        pcid = beacon.frame.pcid
+        peer = self._peers.get(pcid)
+        suspect = pcid in self.detector.krl or (peer is not None and peer.success < SUSPECT_BELOW)
+        return suspect or super().samples(beacon)
 
     # Events.
 
     def receive_event(self, now_s: float, event: Reception) -> None:
-        digest = event.frame.digest
-        if digest in self.facilitators:
+        frame = event.frame
+        if frame.digest in self.facilitators:
             self.queue_event(now_s, event)
-        elif digest in self._held_events:
+        elif frame.digest in self._unannounced.held or self._is_old_proof(event):
             self.obu.drop(now_s, event, Drop.DUPLICATE)
-        elif not self._try_neighbours_event(now_s, event):
-            if len(self._held_events) >= MAX_WAITING:
-                self.obu.drop(now_s, self._held_events.pop(next(iter(self._held_events))), Drop.QUEUE_FULL)
-            self._held_events[digest] = event
-            self._unmatched.waiting.append(event)
+        elif oldest := self._unannounced.add(event, frame.pcid in self._peers):
+            self.obu.drop(now_s, oldest, Drop.QUEUE_FULL)
 
-    def _try_neighbours_event(self, now_s: float, event: Reception) -> bool:
-        """A discovered pseudonym's event needs no announcement, unless one in its name has just failed."""
-        pcid = event.frame.pcid
-        known = pcid in self.discovered or pcid in self.standard.known
-        if not known or self._event_barred_s.get(pcid, 0.0) > now_s:
-            return False
-        self._event_barred_s[pcid] = now_s + self.obu.event_lifetime_s
-        self.queue_event(now_s, event)
-        if not self.events or self.events[-1] is not event:
-            del self._event_barred_s[pcid]
-        return True
+    def _is_old_proof(self, event: Reception) -> bool:
+        detector = self.detector
+        return event.frame.kind is Kind.EVIDENCE and bool(detector.convicted) and not detector.is_news(event)
 
     def await_events(self, now_s: float, carrier: Frame) -> None:
         super().await_events(now_s, carrier)
         for digest in carrier.event_facilitators:
-            if event := self._held_events.pop(digest, None):
+            if event := self._unannounced.held.pop(digest, None):
                 self.queue_event(now_s, event)
-
-    def discover(self, now_s: float, first: Beacon) -> None:
-        super().discover(now_s, first)
-        self._try_held_events(now_s, first.frame.pcid)
-
-    def meet_standard(self, now_s: float, frame: Frame) -> None:
-        new = frame.pcid not in self.standard.known
-        super().meet_standard(now_s, frame)
-        if new:
-            self._try_held_events(now_s, frame.pcid)
-
-    def _try_held_events(self, now_s: float, pcid: bytes) -> None:
-        for event in [event for event in self._held_events.values() if event.frame.pcid == pcid]:
-            if self._try_neighbours_event(now_s, event):
-                del self._held_events[event.frame.digest]
 
     def event_checked(self, now_s: float, event: Reception, valid: bool) -> None:
         self._record(valid)
         super().event_checked(now_s, event, valid)
-        if event.accepted:
-            self._event_barred_s.pop(event.frame.pcid, None)
+        if event.accepted and event.frame.pcid in self._peers:
+            self._unannounced.offer(event.frame.pcid)
 
     def event_plan(self) -> EventPlan:
         plan = super().event_plan()
-        return plan._replace(immediate_copies=1, announcements=plan.announcements + EXTRA_ANNOUNCEMENTS)
+        announcements = plan.announcements + EXTRA_ANNOUNCEMENTS
+        # `facilitated` keeps an event only if it has validated the announcement by then, mostly by its MAC.
+        self._macs_due = announcements
+        return plan._replace(immediate_copies=1, announcements=announcements, reminders=REMINDERS)
 
     # Sending and housekeeping.
 
     def shape(self, now_s: float) -> Shape:
-        """Only a loaded vehicle sends a MAC. Its neighbours see that, and help with verifiers."""
+        """Every byte makes a collision likelier, so verifiers go out only where processors fall behind."""
+        full = self._full_shape
+        mac, self._macs_due = full.mac and self._macs_due > 0, max(self._macs_due - 1, 0)
+        load = self._neighbourhood.mean_load(now_s, self._gauge.of_neighbours)
+        own = _verifiers(load, SELF_FROM_LOAD, full.self_verifiers)
+        return Shape(True, mac, own, _verifiers(load, COOP_FROM_LOAD, full.places))
+
+    def extra_bytes(self, now_s: float) -> bytes:
         if self._gauge.loaded(now_s):
-            return self._full_shape
-        if now_s < self._helping_until_s:
-            return self._full_shape._replace(mac=False)
-        return Shape(key=True)
+            return self._introducer.write(now_s, self._gauge.of_neighbours)
+        return self._introducer.write(now_s, None) if now_s < self._helping_until_s else b""
+
+    def pseudonym_changed(self, now_s: float) -> None:
+        self._introducer.restart(now_s)
+        self._gauge = LoadGauge(self.obu.tau_s, self.obu.arrivals)
+        self._macs_due = 0
 
     def tick(self, now_s: float) -> None:
         super().tick(now_s)
         elapsed_s = SLOT_S if self._ticked_s is None else max(now_s - self._ticked_s, SLOT_S / 2)
         self._ticked_s = now_s
         self._gauge.tick(now_s, elapsed_s, self.obu.arrivals)
-        latest = (neighbour.latest for neighbour in self.discovered.values())
-        if any(beacon.proven and beacon.frame.mac and beacon.deadline_s > now_s for beacon in latest):
-            self._helping_until_s = now_s + HOLD_S
-
+        for pcid in [p for p in self._peers if p not in self.discovered and p not in self.standard.known]:
+            del self._peers[pcid]
+            self._introducer.forget(pcid)
+        self._neighbourhood.tick(now_s, self.obu.position(now_s))
         self._ranking.tick(now_s)
-        self._overdue_credit_s = min(self._overdue_credit_s, 0) + OVERDUE_SHARE * elapsed_s
+        self._strangers.tick(now_s)
+        self._unannounced.tick(now_s)
         for lane in self._lanes:
             lane.tick(now_s, elapsed_s)
         self._lanes.sort(key=lambda lane: -lane.success)
-        forget_before(self._vouched_until_s, now_s)
-        forget_before(self._event_barred_s, now_s)
-        _forget_expired(self._strangers, now_s)
-        _forget_expired(self._held_events, now_s)
-
-
-def _forget_expired(oldest_first: dict[bytes, Any], now_s: float) -> None:
-    expired = []
-    for key, message in oldest_first.items():
-        if message.deadline_s >= now_s:
-            break
-        expired.append(key)
-    for key in expired:
-        del oldest_first[key]

@@ -1,0 +1,185 @@
+"""What `adaptive` checks first, what it sends, and how little a forger's word counts."""
+
+from random import Random
+
+import pytest
+from support.street import ADDRESS, CATHEDRAL, Car, good, mine, parsed
+
+from v2xlab import Drop, Method, Shape
+from v2xlab.node.observations import EVENT_RECORD
+from v2xlab.protocol.building import build_beacon
+from v2xlab.protocol.frames import Extension, Status
+from v2xlab.protocol.timebase import slot_of
+
+HERE = Status(50.0, 7.0, 0.0, 0.0)
+"""Where the receiver stands."""
+
+
+def north(metres):
+    return HERE._replace(latitude_deg=50 + metres / 111_195)
+
+
+def saying(car, now_s, extra_bytes, signed=True):
+    sign = car.key.sign if signed else bytes([1]) * 64
+    extension = Extension(car.chain.key(slot_of(now_s) - 1))
+    return parsed(
+        build_beacon(now_s, CATHEDRAL, car.certificate, sign, ADDRESS, extension, extra_bytes=extra_bytes)
+    )
+
+
+def order_of_checks(bob, *frames):
+    bob.wait_until(bob.now_s + 0.5)
+    return sorted(frames, key=lambda frame: bob._seen[frame.digest].decided_s)
+
+
+@pytest.fixture(scope="module")
+def crowd(road):
+    return [Car(road.vpki.enrol(f"crowd{n}", road.secrets).pseudonym(0, 0)) for n in range(8)]
+
+
+def test_the_stalest_neighbour_goes_first_and_a_superseded_beacon_last(road):
+    bob = road.receiver(name="adaptive")
+    bob.meet(road.alice, road.carol, road.victor)
+    bob.meet(road.carol, now_s=1.3)
+    superseded, newest = road.alice.beacon(1.3), road.alice.beacon(1.4)
+    still_fresh, blocker = road.carol.beacon(1.4), road.victor.beacon(1.4)
+    bob.hear(blocker, superseded, newest, still_fresh)
+    assert order_of_checks(bob, superseded, newest, still_fresh) == [newest, still_fresh, superseded]
+
+
+def test_between_equals_the_beacon_that_settles_others_goes_first(road):
+    bob, targets = road.receiver(name="adaptive"), [road.alice.beacon(1.1), road.victor.beacon(1.1)]
+    bob.meet(road.alice, road.victor, road.carol, road.mallory)
+    carrier = road.carol.beacon(1.11, says=[good(target) for target in targets])
+    bob.hear(road.forged(1.11), *targets, carrier, road.mallory.beacon(1.11))
+    bob.wait_until(1.12)
+    assert [bob.outcome(target) for target in targets] == [Method.COOP, Method.COOP]
+
+
+def test_no_list_of_verifiers_outweighs_a_neighbour_that_is_going_stale(road, crowd):
+    bob = road.receiver(name="adaptive")
+    bob.meet(road.alice, road.carol, *crowd)
+    bob.meet(road.carol, *crowd, now_s=1.3)
+    waiting, stale = [car.beacon(1.4) for car in crowd], road.alice.beacon(1.4)
+    lure = road.forged(
+        1.4,
+        road.carol.certificate,
+        road.carol.chain.key(13),
+        says=[good(beacon) for beacon in waiting],
+        events=[bytes(20)],
+    )
+    bob.hear(*waiting, stale, lure)
+    assert order_of_checks(bob, lure, stale) == [stale, lure]
+
+
+def test_a_name_in_which_forgeries_come_goes_behind_the_others_and_is_still_served(road):
+    bob = road.receiver(name="adaptive")
+    bob.meet(road.alice, road.carol)
+    for slot in range(11, 21):
+        bob.hear(road.masquerade_of(road.carol.beacon(slot / 10)), road.alice.beacon(slot / 10))
+    honest, abused = road.alice.beacon(2.1), road.carol.beacon(2.1)
+    bob.hear(road.forged(2.1), honest, abused)
+    assert order_of_checks(bob, honest, abused) == [honest, abused]
+    assert bob.outcome(abused) is Method.SIG
+
+
+def test_a_neighbour_is_as_far_as_it_last_signed_whatever_a_forger_claims(road, crowd):
+    bob = road.receiver(name="adaptive", obu={"tau_ms": 20})
+    bob.hear(*(car.beacon(1.0, status=north(30)) for car in crowd), road.carol.beacon(1.0, status=north(700)))
+    bob.wait_until(1.3)
+    near = [car.beacon(1.3, status=north(30)) for car in crowd]
+    lure = road.carol.beacon(1.3, status=HERE, signed=False)
+    bob.hear(*near, lure)
+    assert order_of_checks(bob, lure, *near)[-1] is lure
+    assert bob.outcome(lure) is Drop.BAD_SIGNATURE
+
+
+@pytest.mark.parametrize("clue", ["its key chain", "a verifier of another beacon", "an introduction"])
+def test_a_stranger_is_found_in_a_flood_by(road, clue):
+    bob, earlier = road.receiver(name="adaptive"), road.alice.beacon(1.2)
+    bob.meet(road.carol)
+    bob.hear(*(road.forged(1.1) for _ in range(60)))
+    if clue == "its key chain":
+        bob.hear(earlier, *(road.forged(1.2) for _ in range(60)))
+    elif clue == "an introduction":
+        bob.hear(saying(road.carol, 1.25, b"\0" + road.alice.pcid[-3:]))
+    else:
+        bob.hear(road.carol.beacon(1.25, says=[good(earlier)]))
+    beacon = road.alice.beacon(1.3)
+    bob.hear(beacon, *(road.forged(1.3) for _ in range(60)))
+    bob.wait_until(1.31)
+    assert bob.outcome(beacon) is Method.SIG
+
+
+def test_forged_extra_bytes_introduce_nobody_and_ask_for_no_help(road):
+    bob = road.receiver(name="adaptive")
+    bob.meet(road.carol)
+    bob.hear(saying(road.carol, 1.1, b"\xff" + road.alice.pcid[-3:], signed=False))
+    bob.wait_until(1.2)
+    assert (bob.scheme.shape(1.2), bob.scheme.extra_bytes(1.2)) == (Shape(key=True), b"")
+    beacon = road.alice.beacon(1.3)
+    bob.hear(road.forged(1.3), beacon, *(road.forged(1.3) for _ in range(60)))
+    bob.wait_until(1.35)
+    assert bob.outcome(beacon) is None
+
+
+def test_any_extra_bytes_of_a_neighbour_are_harmless(road):
+    bob, noise = road.receiver(name="adaptive"), Random(1).randbytes
+    for size in range(1, 12):
+        beacon = bob.hear(saying(road.carol, 1 + size / 10, noise(size)))
+        bob.settle()
+        assert bob.outcome(beacon) is Method.SIG
+
+
+def test_introductions_go_out_only_while_it_or_a_neighbour_is_loaded(road):
+    bob, name = road.receiver(name="adaptive"), road.alice.pcid[-3:]
+    bob.meet(road.alice)
+    assert bob.scheme.extra_bytes(1.1) == b""
+    bob.hear(saying(road.alice, 1.1, b"\x01"))
+    bob.settle()
+    assert bob.scheme.extra_bytes(1.2) == b"\0" + name
+    bob.hear(*(road.forged(1.2) for _ in range(60)))
+    bob.wait_until(1.5)
+    assert bob.scheme.extra_bytes(1.5) == b"\x01" + name
+    assert bob.scheme.shape(1.5) == Shape(key=True), "a flood alone is no reason for verifiers"
+    bob.wait_until(6.0)
+    assert bob.scheme.extra_bytes(6.0) == b""
+
+
+@pytest.mark.parametrize(("k", "alpha"), [(3, 3), (1, 0)])
+def test_verifiers_go_out_where_genuine_beacons_are_too_many_up_to_the_settings(road, crowd, k, alpha):
+    bob = road.receiver(name="adaptive", obu={"tau_ms": 50}, k=k, alpha=alpha)
+    for slot in range(10, 40):
+        bob.hear(*(saying(car, slot / 10, b"\xc8") for car in crowd))
+    shape = bob.scheme.shape(4.0)
+    assert 1 <= shape.self_verifiers <= k
+    assert min(alpha, 1) <= shape.places <= alpha
+
+
+def test_a_strangers_event_is_held_through_a_flood_until_it_is_announced(road):
+    bob, denm = road.receiver(name="adaptive"), road.alice.denm(1.0)
+    bob.hear(road.forged_denm(1.0), denm, *(road.forged_denm(1.0) for _ in range(600)))
+    bob.hear(road.alice.beacon(1.5, events=[denm.digest]))
+    assert bob.logged(EVENT_RECORD, 1)[1] is Method.SIG
+
+
+def test_a_neighbours_event_needs_no_announcement(road):
+    bob, denm = road.receiver(name="adaptive"), road.alice.denm(1.1)
+    bob.meet(road.alice)
+    bob.hear(road.forged_denm(1.1), denm, *(road.forged_denm(1.1) for _ in range(600)))
+    bob.wait_until(1.11)
+    assert denm.digest in bob.obu.accepted_events
+
+
+def test_forged_events_in_a_neighbours_name_keep_out_neither_its_beacons_nor_its_event(road):
+    bob, denm, beacons = road.receiver(name="adaptive"), road.alice.denm(1.5), []
+    bob.meet(road.alice)
+    for slot in range(11, 26):
+        own, events = [mine(beacon) for beacon in beacons[-1:]], [denm.digest] * (slot == 25)
+        beacons.append(road.alice.beacon(slot / 10, own=own, events=events))
+        ghosts = [road.forged_denm(slot / 10, road.alice.certificate) for _ in range(40)]
+        bob.hear(*[denm] * (slot == 15), *ghosts, beacons[-1])
+    assert denm.digest not in bob.obu.accepted_events
+    bob.wait_until(2.6)
+    assert denm.digest in bob.obu.accepted_events
+    assert {bob.outcome(beacon) for beacon in beacons} == {Method.SIG}
