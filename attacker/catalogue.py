@@ -32,6 +32,10 @@ _STRATEGIES = {
     ),
     "backdate": ("attacks.replies:Backdate", "Each key puts a right MAC on a forgery for the slot before."),
     "puppet": ("attacks.tunnels:Puppet", "Small forgeries in relayed names crowd the neighbours' queue."),
+    "impostor": (
+        "attacks.impostor:Impostor",
+        "Forgeries in vouched-for names, and others that announce events.",
+    ),
 }
 
 BUILT_IN_STRATEGIES = {name: f".{location}" for name, (location, _) in _STRATEGIES.items()}

@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from v2xlab import CoopVerifier, Frame, Kind, SelfVerifier, Shape, Status, Strategy
+from v2xlab import CoopVerifier, Frame, Kind, SelfVerifier, Shape, Strategy
 
+from .distances import distance_m
 from .runts import Runts
 
-METRES_A_DEGREE = 111_195
 MAX_WAITING = 256
 JUDGED_FOR_S = 1.0
 RELAYED_FOR_S = 0.9
@@ -35,7 +35,7 @@ class Wormhole(Strategy):
     def hear(self, now_s: float, frame: Frame) -> None:
         if self._is_far.get(frame.pcid, True):
             self._is_far[frame.pcid] = False
-            self._reach_m = max(self._reach_m, _distance_m(self.forge.status(now_s), frame.status))
+            self._reach_m = max(self._reach_m, distance_m(self.forge.status(now_s), frame.status))
         self.share(frame)
 
     def hear_shared(self, now_s: float, message: Frame) -> None:
@@ -46,7 +46,7 @@ class Wormhole(Strategy):
         pcid = message.pcid
         is_far = self._is_far.get(pcid)
         if is_far is None:
-            away_m = _distance_m(self.forge.status(now_s), message.status)
+            away_m = distance_m(self.forge.status(now_s), message.status)
             self._farthest_m = max(self._farthest_m, away_m)
             least_m = min(2 * self._reach_m or math.inf, self.FARTHEST_SHARE * self._farthest_m)
             is_far = self._is_far[pcid] = away_m > max(least_m, self._reach_m)
@@ -172,8 +172,3 @@ class Puppet(Impersonation):
         return self.forge.beacon(
             genuine.generated_s, genuine.certificate, genuine.key, shape=shape, as_digest=True
         )
-
-
-def _distance_m(here: Status, there: Status) -> float:
-    east_deg = (there.longitude_deg - here.longitude_deg) * math.cos(math.radians(here.latitude_deg))
-    return METRES_A_DEGREE * math.hypot(there.latitude_deg - here.latitude_deg, east_deg)

@@ -80,7 +80,8 @@ COUNTS_FORGERIES_ON_THE_CHAIN = """
         def checked(self, now_s, beacon, valid):
             forged = beacon.chained and not valid
             self.obu.count("chained", forged)
-            self.obu.count("naming", forged and any(v.digest in self.held for v in beacon.frame.coop_verifiers))
+            named = [verifier.digest in self.held for verifier in beacon.frame.coop_verifiers]
+            self.obu.count("naming", forged and any(named))
             super().checked(now_s, beacon, valid)
 """
 
@@ -99,6 +100,28 @@ def test_forgeries_in_relayed_names_pass_the_key_chain(lab, two_towns, plug_in, 
     counters = run(lab, two_towns, strategy, plug_in(COUNTS_FORGERIES_ON_THE_CHAIN))["counters"]
     assert counters["chained"] > 100
     assert (counters["naming"] > 100) == (strategy == "steer")
+
+
+def test_impostor_borrows_names_from_just_beyond_its_reach_and_no_farther(lab, plug_in):
+    scheme = plug_in("""
+        class Mine(Scheme):
+            def __init__(self, obu): super().__init__(obu); self.keyed, self.bare = set(), set()
+            def receive(self, now_s, beacon):
+                frame = beacon.frame
+                self.obu.count("announcing", bool(frame.event_facilitators))
+                if frame.key is None and now_s > 0.5 and frame.pcid not in self.bare:
+                    self.bare.add(frame.pcid)
+                    self.obu.count("borrowed")
+            def choose(self, now_s): return None
+            @classmethod
+            def full_shape(cls, settings): return Shape(key=True)
+    """)
+    # Each flooder hears one car, 150 m off. Only the first has another, the second, within 2.25 times that.
+    flooders = {"positions": [[1000, 1000], [1450, 1000], [3000, 1000]], "strategy": "impostor"}
+    keys = {"mobility": {"result_region_m": 5000, "beacon_region_m": 5000}, "scheme": {"name": scheme}}
+    counters = lab.run([(-150, 0), (300, 0), (2150, 0)], 1, flooders=flooders, **keys).summary["counters"]
+    assert counters["borrowed"] == 1
+    assert counters["announcing"] >= 25
 
 
 def test_ghost_sends_events_in_the_names_of_all_around(lab, two_towns, plug_in):

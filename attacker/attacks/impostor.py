@@ -1,0 +1,72 @@
+"""An attack on the hints by which a scheme orders its checks."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from v2xlab import Frame, Kind, Shape, Strategy
+
+from .distances import distance_m
+
+SHARED_EVERY_S = 1.0
+FORGOTTEN_AFTER_S = 3.0
+
+
+class Impostor(Strategy):
+    """Aimed at `adaptive`, which favours vouched-for names, and beacons that announce events.
+
+    It answers each beacon as `race` does, with a small forgery that announces an event. The rest of its time
+    goes to the names of vehicles just beyond its reach, stated to be here. Receivers have heard their
+    neighbours speak of those, and have not yet verified them, so no key chain can refuse the forgeries.
+    """
+
+    replies = True
+    REACHES = 2.25
+    """Just beyond the farthest neighbour of a receiver."""
+
+    def __init__(self, forge: Any, options: Mapping[str, Any]) -> None:
+        super().__init__(forge, options)
+        self._reach_m = 0.0
+        self._shared: set[bytes] = set()
+        self._share_anew_s = 0.0
+        self._victims: dict[bytes, Frame] = {}
+        self._turns: deque[bytes] = deque()
+
+    def hear(self, now_s: float, frame: Frame) -> None:
+        if frame.kind is not Kind.BEACON:
+            return
+        if now_s >= self._share_anew_s:
+            self._share_anew_s, self._shared = now_s + SHARED_EVERY_S, set()
+        if frame.pcid not in self._shared:
+            self._shared.add(frame.pcid)
+            self._reach_m = max(self._reach_m, distance_m(self.forge.status(now_s), frame.status))
+            self.share(frame)
+        if frame.key is not None:
+            self.send(self._announcing_forgery(frame))
+
+    def hear_shared(self, now_s: float, message: Frame) -> None:
+        away_m = distance_m(self.forge.status(now_s), message.status)
+        if self._reach_m < away_m <= self.REACHES * self._reach_m:
+            if message.pcid not in self._victims:
+                self._turns.append(message.pcid)
+            self._victims[message.pcid] = message
+
+    def beacon(self, now_s: float) -> bytes:
+        while self._turns:
+            victim = self._victims[self._turns.popleft()]
+            if now_s < min(victim.generated_s + FORGOTTEN_AFTER_S, victim.valid_until_s):
+                self._turns.append(victim.pcid)
+                return self.forge.beacon(now_s, victim.certificate, shape=Shape())
+            del self._victims[victim.pcid]
+        return self.forge.beacon(now_s)
+
+    def _announcing_forgery(self, genuine: Frame) -> bytes:
+        return self.forge.beacon(
+            genuine.generated_s,
+            genuine.certificate,
+            genuine.key,
+            status=genuine.status,
+            event_facilitators=[self.forge.rng.randbytes(len(genuine.digest))],
+            shape=Shape(key=True),
+            as_digest=True,
+        )
