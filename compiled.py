@@ -24,7 +24,7 @@ _HOT = {
         "beaconing cam_rules dcc expiry obu outbox path_history plugins processor reception scheme signers "
         "station track vehicle wallet"
     ),
-    "node.container": "clock datagrams life radio",
+    "node.container": "bridge_stepper clock datagrams multicast relay_protocol relay_stepper stepper",
     "node.schemes": "baselines tesla",
     "node.schemes.facilitated": "algorithms announcing misbehavior queues standard state",
     "node.schemes.adaptive": "events introductions lanes load neighbourhood ranking scheme strangers",

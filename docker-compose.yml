@@ -1,4 +1,4 @@
-# `docker compose up` runs the experiment `flood`, and `EXPERIMENT=my.yaml docker compose up` another.
+# `docker compose up` runs 30 s of the experiment `flood`, and `EXPERIMENT=my.yaml docker compose up` another.
 # The orchestrator adds a container for each station. docs/containers.md lists the variables.
 
 x-confined: &confined
@@ -24,27 +24,30 @@ x-backend: &backend
 
 services:
   orchestrator:
-    <<: [*confined, *no-outside-names, *testbed]
+    <<: [*no-outside-names, *testbed]
     build:
       context: .
       args:
-        PYTHON_IMAGE: ${V2XLAB_PYTHON_IMAGE:-python:3.11.14-slim-bookworm}
+        PYTHON_IMAGE: &python ${V2XLAB_PYTHON_IMAGE:-python:3.11.14-slim-bookworm}
+        V2XLAB_PURE: ${V2XLAB_PURE:-}
     # At each `up`, so that the image is never out of date. It takes seconds once the libraries are cached.
     pull_policy: build
     entrypoint: [python, -m, v2xlab.orchestrator.runtimes.containers.compose]
     command: ${V2XLAB_ARGS:-}
     environment:
-      EXPERIMENT: ${EXPERIMENT:-flood}
+      EXPERIMENT: ${EXPERIMENT:-}
       V2XLAB_WORKING_DIR: ${PWD:-}
       V2XLAB_PURE: ${V2XLAB_PURE:-}
       V2XLAB_LIVE_HOST: 0.0.0.0
       V2XLAB_LIVE_PORT: "8750"
       V2XLAB_PUBLISHED_LIVE_PORT: ${V2XLAB_LIVE_PORT:-8750}
       V2XLAB_GRAFANA_PORT: ${V2XLAB_GRAFANA_PORT:-3000}
-      V2XLAB_GRAFANA_URL: http://admin:${V2XLAB_GRAFANA_PASSWORD:-v2xlab}@grafana:3000
-    # It finds each station's network namespace by process id, to give it a radio.
-    pid: host
-    cap_add: [NET_ADMIN, NET_RAW, SYS_ADMIN, SYS_PTRACE, CHOWN, DAC_OVERRIDE, SETGID, SETUID]
+      V2XLAB_GRAFANA_PASSWORD: ${V2XLAB_GRAFANA_PASSWORD:-v2xlab}
+    # Of Docker's defaults this leaves CHOWN, DAC_OVERRIDE, SETGID and SETUID. With them it becomes the owner
+    # of the results folder, before the run, and then has none.
+    cap_drop: [AUDIT_WRITE, FOWNER, FSETID, KILL, MKNOD, NET_BIND_SERVICE, NET_RAW, SETFCAP, SETPCAP, SYS_CHROOT]
+    # SELinux would keep it from the Docker socket and the results folder.
+    security_opt: [no-new-privileges, label=disable]
     cpu_shares: 16384
     volumes:
       # Whoever holds this socket is root on the Docker host.
@@ -91,29 +94,33 @@ services:
 
   prometheus:
     <<: [*confined, *no-outside-names]
-    image: ${V2XLAB_PROMETHEUS_IMAGE:-prom/prometheus:v3.13.4}
-    volumes:
-      - ./dashboards/prometheus/prometheus.yml:/etc/prometheus/prometheus.yml:ro
-      - prometheus:/prometheus
+    build:
+      context: dashboards
+      target: prometheus
+      args: &dashboard-images
+        PYTHON_IMAGE: *python
+        PROMETHEUS_IMAGE: ${V2XLAB_PROMETHEUS_IMAGE:-prom/prometheus:v3.13.4}
+        GRAFANA_IMAGE: ${V2XLAB_GRAFANA_IMAGE:-grafana/grafana:13.2.2}
+    pull_policy: build
+    volumes: [prometheus:/prometheus]
     networks: [dashboards]
     ports: ["127.0.0.1:${V2XLAB_PROMETHEUS_PORT:-9090}:9090"]
 
   grafana:
     <<: *confined
-    image: ${V2XLAB_GRAFANA_IMAGE:-grafana/grafana:13.2.2}
+    build:
+      context: dashboards
+      target: grafana
+      args: *dashboard-images
+    pull_policy: build
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${V2XLAB_GRAFANA_PASSWORD:-v2xlab}
-    volumes:
-      - ./dashboards/grafana/grafana.ini:/etc/grafana/grafana.ini:ro
-      - ./dashboards/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
-      - ./dashboards/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
-      - ./dashboards/grafana/json:/etc/grafana/dashboards:ro
-      - grafana:/var/lib/grafana
+    volumes: [grafana:/var/lib/grafana]
     networks: [dashboards]
     ports: ["127.0.0.1:${V2XLAB_GRAFANA_PORT:-3000}:3000"]
 
 networks:
-  # The stations join this one. It has no way out, and no frame crosses it.
+  # The stations join this one. It has no way out.
   control:
     internal: true
   dashboards:

@@ -14,6 +14,7 @@ CLOSE_WAIT_S = 2.0
 MAX_WAITING = 1000
 
 _log = logging.getLogger(__name__)
+_Credentials = tuple[str, str] | str | None
 
 
 class _Mark(NamedTuple):
@@ -24,32 +25,34 @@ class _Mark(NamedTuple):
 
 def open_annotations(url: str) -> "Annotations":
     """`url` is Grafana's address, with `user:password@` or a service account's `token@` before the host."""
+    # Cut off by hand, since a URL parser ends the host at a password's first / or #.
+    scheme, _, rest = url.partition("://")
+    credentials, _, place = rest.rpartition("@")
     try:
-        parts = urlsplit(url)
+        parts = urlsplit(f"{scheme}://{place}")
         sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
-        sound = False
-    if not sound:
+        parts, sound = None, False
+    if not (parts and sound):
         # The address is not repeated, since it may hold a password.
         raise ValueError("Grafana's address must look like http://user:password@host:3000")
-    return Annotations(url)
+    user, _, password = map(unquote, credentials.partition(":"))
+    address = f"{parts.scheme}://{parts.netloc}{parts.path.rstrip('/')}/"
+    return Annotations(address, (user, password) if password else user or None)
 
 
-def _connect(url: str) -> Any:
+def _connect(address: str, credentials: _Credentials) -> Any:
     # Imported in the thread, where its tenth of a second delays nobody.
     from grafana_client.api import GrafanaApi
 
-    parts = urlsplit(url)
-    user, password = unquote(parts.username or ""), unquote(parts.password or "")
-    address = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}/"
-    return GrafanaApi.from_url(address, (user, password) if password else user or None, TIMEOUT_S)
+    return GrafanaApi.from_url(address, credentials, TIMEOUT_S)
 
 
 class Annotations:
     """A watcher. Marks wait while Grafana is away, as it is for the first seconds under Compose."""
 
-    def __init__(self, url: str) -> None:
-        self._url = url
+    def __init__(self, address: str, credentials: _Credentials) -> None:
+        self._address, self._credentials = address, credentials
         self._seen: set[tuple[float, str, str]] = set()
         self._waiting: deque[_Mark] = deque()
         self._lost = 0
@@ -90,7 +93,7 @@ class Annotations:
             last_try = self._closed
             try:
                 while self._waiting:
-                    grafana = grafana or _connect(self._url)
+                    grafana = grafana or _connect(self._address, self._credentials)
                     wall_ms, tag, text = self._waiting[0]
                     grafana.annotations.add_annotation(
                         time_from=wall_ms, time_to=wall_ms, tags=["v2xlab", tag], text=text

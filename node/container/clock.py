@@ -1,4 +1,4 @@
-"""Experiment time in containers. They all run on one kernel, and so share its monotonic clock."""
+"""Experiment time in containers. It counts from a reading of the host's monotonic clock."""
 
 from time import monotonic
 from typing import Final

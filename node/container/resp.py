@@ -7,20 +7,20 @@ import socket
 from typing import Any, BinaryIO
 
 
-class RedisLine:
+class RedisConnection:
     """One connection, for one thread. Any failure is an OSError, and the next call connects again."""
 
     def __init__(self, host: str, port: int, password: str, timeout_s: float = 10) -> None:
         self._address, self._password, self._timeout_s = (host, port), password, timeout_s
-        self._line: tuple[socket.socket, BinaryIO] | None = None
+        self._open: tuple[socket.socket, BinaryIO] | None = None
 
     def call(self, *words: str | bytes) -> Any:
         try:
-            if self._line is None:
+            if self._open is None:
                 connection = socket.create_connection(self._address, self._timeout_s)
-                self._line = connection, connection.makefile("rb")
+                self._open = connection, connection.makefile("rb")
                 self.call("AUTH", self._password)
-            connection, answers = self._line
+            connection, answers = self._open
             encoded = [word.encode() if isinstance(word, str) else word for word in words]
             strings = b"".join(b"$%d\r\n%b\r\n" % (len(word), word) for word in encoded)
             connection.sendall(b"*%d\r\n%b" % (len(encoded), strings))
@@ -30,9 +30,9 @@ class RedisLine:
             raise
 
     def close(self) -> None:
-        for part in self._line or ():
+        for part in self._open or ():
             part.close()
-        self._line = None
+        self._open = None
 
 
 def _read(answers: BinaryIO) -> Any:

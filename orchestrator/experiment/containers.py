@@ -8,5 +8,7 @@ from .section import Section
 
 
 class Containers(Section):
+    air: Literal["auto", "bridge", "relay"] = "auto"
+    """What carries the frames: the kernel's multicast, or the simulator's medium. `auto` prefers `bridge`."""
     dilation: Literal["auto"] | Annotated[float, Field(ge=1, le=1000)] = "auto"
     """Wall-clock seconds for each second of the experiment."""

@@ -1,4 +1,4 @@
-"""The real Compose file, brought up by Compose v2."""
+"""The real Compose file, brought up by Compose v2: twice with each air, with a rebuild between."""
 
 import json
 import os
@@ -7,8 +7,10 @@ import shutil
 import signal
 import socket
 import subprocess
+import tarfile
 import urllib.request
 from importlib.util import find_spec
+from io import BytesIO
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -20,16 +22,35 @@ import v2xlab
 from containers.testbed import (
     ON_AN_ENGINE,
     Program,
+    assert_like_the_simulator,
+    assert_unprivileged,
     parked,
     ready_engine,
     things_of,
     wait_until,
     write_experiment,
 )
+from v2xlab.orchestrator.runtimes.containers import images
 
 pytestmark = ON_AN_ENGINE
 USER = 1234
 NET_RAW = 1 << 13
+PROMETHEUS_FILE = "/etc/prometheus/prometheus.yml"
+GRAFANA_FILES = [
+    f"/etc/grafana/{name}"
+    for name in ("grafana.ini", "dashboards/attack.json", "provisioning/datasources/prometheus.yaml")
+]
+
+
+def private_checkout(folder):
+    """A copy such as a clone with a umask of 077 would be."""
+    with tarfile.open(fileobj=BytesIO(images.build_context())) as context:
+        context.extractall(folder, filter="data")
+    for name in ("docker-compose.yml", ".dockerignore"):
+        shutil.copy(ROOT / name, folder)
+    for path in folder.rglob("*"):
+        path.chmod(path.stat().st_mode & 0o700)
+    return folder
 
 
 class Project:
@@ -38,7 +59,8 @@ class Project:
         # The program itself, since the package's wrapper passes on neither signals nor the exit status.
         package = find_spec("compose") or unavailable("Compose v2 is not installed: pip install compose-go")
         program = Path(package.origin).with_name("docker-compose")
-        self.command = [program, "--file", ROOT / "docker-compose.yml", "--project-name", self.name]
+        self.checkout = private_checkout(folder / "checkout")
+        self.command = [program, "--file", self.checkout / "docker-compose.yml", "--project-name", self.name]
         self.results = folder / "host results"
         self.results.mkdir()
         if os.geteuid() == 0:
@@ -46,6 +68,7 @@ class Project:
         self.environment = os.environ | {
             "PWD": str(folder),
             "V2XLAB_RESULTS": str(self.results),
+            "V2XLAB_GRAFANA_PASSWORD": "a/b#c%41",
             # The builder whose cache already holds the libraries.
             "DOCKER_BUILDKIT": "0",
             **{f"V2XLAB_{service}_PORT": str(free_port()) for service in ("LIVE", "GRAFANA", "PROMETHEUS")},
@@ -55,6 +78,12 @@ class Project:
         chosen = {"EXPERIMENT": str(experiment), "V2XLAB_ARGS": arguments}
         log = self.folder / f"{secrets.token_hex(3)}.log"
         return Program([*self.command, "up"], log, env=self.environment | chosen, cwd=self.folder)
+
+    def edit_the_source(self):
+        """So that the next `up` builds another image, and return the id of the present one."""
+        with (self.checkout / "experiments" / "quiet.yaml").open("a") as file:
+            file.write(f"# {secrets.token_hex(4)}\n")
+        return self.client.images.get(f"{self.name}-testbed").id
 
     def down(self, *options):
         subprocess.run(
@@ -78,31 +107,39 @@ def project(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("compose"))
     yield project
     project.down("--volumes")
-    if project.client.images.list(f"{project.name}-testbed"):
-        project.client.images.remove(f"{project.name}-testbed", noprune=True)
+    for image in project.client.images.list(f"{project.name}-*"):
+        for tag in image.tags:
+            if tag.startswith(project.name):
+                project.client.images.remove(tag, noprune=True)
 
 
 @pytest.fixture(scope="module")
 def flood(project):
     flooders = {"positions": [[-20, 30], [20, -30]]}
     radio = {"model": "disc", "loss": 0.1}
-    return write_experiment(project.folder, parked(12), 4, flooders=flooders, radio=radio)
+    return write_experiment(project.folder, parked(8), 4, flooders=flooders, radio=radio)
 
 
-def status_of(container):
-    lines = container.exec_run(["cat", "/proc/1/status"]).output.decode().splitlines()
+def status_of(pid):
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return {name: value.strip() for name, _, value in (line.partition(":") for line in lines)}
 
 
+@pytest.fixture(scope="module", params=["bridge", "relay"])
+def air(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def watched_run(project, flood):
+def watched_run(project, flood, air):
     """One run of `facilitated`, and all that could be seen of it from outside."""
     need("tcpdump")
     if os.geteuid():
         unavailable("capturing on the control network needs root")
     seen = SimpleNamespace(capture=project.folder / "control.pcap")
     # The automatic dilation cannot foresee the load of all this watching. The run of `fcfs` tests it.
-    with project.up(flood.relative_to(project.folder), "--pcap --set containers.dilation=3") as up:
+    arguments = f"--pcap --set containers.dilation=3 --set containers.air={air}"
+    with project.up(flood.relative_to(project.folder), arguments) as up:
         run, control = up.run_id(), project.client.networks.get(f"{project.name}_control")
         capture = ["tcpdump", "-i", f"br-{control.id[:12]}", "-Z", "root", "-s", "128", "-w", seen.capture]
         with Program(capture, project.folder / "tcpdump.log") as tcpdump:
@@ -110,7 +147,12 @@ def watched_run(project, flood):
             up.wait_for("Running at dilation")
             stations = up.containers("vehicle") + up.containers("attacker")
             seen.stations = [station.attrs for station in stations]
-            seen.status = status_of(stations[-1])
+            (seen.air,) = (each.attrs for each in up.containers(air))
+            seen.status = status_of(seen.stations[-1]["State"]["Pid"])
+            orchestrator = project.service("orchestrator").top()
+            seen.orchestrator = [
+                status_of(row[orchestrator["Titles"].index("PID")]) for row in orchestrator["Processes"]
+            ]
             live = f"http://127.0.0.1:{project.environment['V2XLAB_LIVE_PORT']}/metrics"
             with urllib.request.urlopen(live, timeout=60) as page:
                 seen.metrics = page.read().decode()
@@ -119,6 +161,9 @@ def watched_run(project, flood):
                 for name in ("orchestrator", "redis", "ltca", "pca", "ra", "prometheus", "grafana")
             }
             assert project.service("orchestrator").wait()["StatusCode"] == 0, up.output
+        as_grafana = project.service("grafana").exec_run(["cat", *GRAFANA_FILES], user="472")
+        as_nobody = project.service("prometheus").exec_run(["cat", PROMETHEUS_FILE], user="65534")
+        seen.reading = [as_grafana, as_nobody]
         seen.control, seen.left, seen.output = control.attrs, things_of(run), up.output
         seen.results = project.newest_results()
         address = seen.services["redis"]["NetworkSettings"]["Networks"][control.name]["IPAddress"]
@@ -132,24 +177,11 @@ def watched_run(project, flood):
     return seen
 
 
-def assert_like_the_simulator(results, flood, scheme, expiry_within):
-    experiment = v2xlab.load_experiment(flood, {"scheme.name": scheme})
-    simulated = v2xlab.run(experiment, flood.parent / scheme, report=False).summary
-    run, beacons = results.summary["run"], results.summary["beacons"]
-    assert run["complete"] and run["faithful"], run
-    assert results.summary.keys() == simulated.keys()
-    assert beacons["received"] == pytest.approx(simulated["beacons"]["received"], rel=0.03)
-    assert beacons["expired_ratio"] == pytest.approx(simulated["beacons"]["expired_ratio"], abs=expiry_within)
-    assert beacons["wait_ms_mean"] == pytest.approx(simulated["beacons"]["wait_ms_mean"], rel=0.25)
-    assert beacons["bogus_accepted"] == 0
-    assert results.summary["radio"]["beacon_delivery_ratio"] == pytest.approx(0.9, abs=0.03)
-    assert results.summary["radio"]["flood_delivery_ratio"] == pytest.approx(0.9, abs=0.03)
-
-
-def test_facilitated_rides_out_the_flood_as_in_the_simulator(watched_run, flood):
-    assert len(watched_run.stations) == 14
-    assert watched_run.results.summary["beacons"]["expired_ratio"] < 0.02
-    assert_like_the_simulator(watched_run.results, flood, "facilitated", expiry_within=0.01)
+def test_facilitated_rides_out_the_flood_as_in_the_simulator(watched_run, flood, air):
+    summary = watched_run.results.summary
+    assert len(watched_run.stations) == 10 and summary["run"]["air"] == air
+    assert summary["beacons"]["expired_ratio"] < 0.02
+    assert_like_the_simulator(watched_run.results, flood, within=0.015)
 
 
 def test_results_belong_to_the_user_and_name_the_hosts_own_files(watched_run, flood):
@@ -173,17 +205,43 @@ def packets(capture, expression):
     return listing.stdout.splitlines()
 
 
-def test_no_flood_traffic_reaches_the_control_network(watched_run):
+def test_flood_traffic_goes_nowhere_but_to_the_air(watched_run, air):
     on_air = packets(watched_run.results.folder / "air.pcap", "ether proto 0x8947")
-    assert sum(not line[0].isspace() for line in on_air) == pytest.approx(4 * (12 * 10 + 2 * 250), rel=0.02)
+    assert sum(not line[0].isspace() for line in on_air) == pytest.approx(4 * (8 * 10 + 2 * 250), rel=0.03)
     assert len(packets(watched_run.capture, "tcp port 6379")) > 100
-    assert packets(watched_run.capture, "not (arp or ip6 or igmp or tcp port 6379 or tcp port 8700)") == []
+    allowed = "arp or ip6 or igmp or tcp port 6379 or tcp port 8700"
+    networks = watched_run.air["NetworkSettings"]["Networks"]
+    assert list(networks) == [watched_run.control["Name"] if air == "relay" else "none"]
+    if air == "relay":
+        to_the_relay = f"udp and host {networks[watched_run.control['Name']]['IPAddress']}"
+        assert len(packets(watched_run.capture, to_the_relay)) > 500
+        allowed += f" or ({to_the_relay})"
+    assert packets(watched_run.capture, f"not ({allowed})") == []
     assert packets(watched_run.capture, "ip6 and not icmp6") == []
     assert watched_run.control["Internal"]
 
 
+def test_only_the_bridge_and_its_stations_start_with_any_privilege(watched_run, air):
+    containers = [
+        *watched_run.services.values(),
+        *([watched_run.air, *watched_run.stations] * (air == "relay")),
+    ]
+    for container in containers:
+        assert_unprivileged(container)
+    assert [int(status["CapPrm"], 16) for status in watched_run.orchestrator] == [0, 0]
+
+
+def test_the_dashboards_files_can_be_read_whatever_the_umask_and_are_no_bind_mounts(watched_run):
+    assert [answer.exit_code for answer in watched_run.reading] == [0, 0]
+    for name in ("prometheus", "grafana"):
+        assert {mount["Type"] for mount in watched_run.services[name]["Mounts"]} == {"volume"}
+
+
 def test_only_the_orchestrator_has_the_docker_socket_and_ports_bind_to_loopback(watched_run):
-    containers = {**watched_run.services, **{each["Name"]: each for each in watched_run.stations}}
+    containers = {
+        **watched_run.services,
+        **{each["Name"]: each for each in [watched_run.air, *watched_run.stations]},
+    }
     holders = [name for name, each in containers.items() if "docker.sock" in json.dumps(each["Mounts"])]
     assert holders == ["orchestrator"]
     published = {
@@ -195,9 +253,13 @@ def test_only_the_orchestrator_has_the_docker_socket_and_ports_bind_to_loopback(
     assert len(bytes.fromhex(watched_run.password)) == 24
 
 
-def test_a_running_station_has_no_capability_no_volume_and_one_network(watched_run):
+def test_a_running_station_has_no_capability_no_volume_and_one_network(watched_run, air):
     status = watched_run.status
-    assert [int(status[name], 16) for name in ("CapEff", "CapPrm", "CapBnd")] == [0, 0, NET_RAW]
+    assert [int(status[name], 16) for name in ("CapEff", "CapPrm", "CapBnd")] == [
+        0,
+        0,
+        NET_RAW * (air == "bridge"),
+    ]
     assert status["NoNewPrivs"] == "1"
     for station in watched_run.stations:
         assert station["Mounts"] == [] and station["HostConfig"]["ReadonlyRootfs"]
@@ -210,25 +272,29 @@ def test_compose_cannot_take_a_station_for_its_own_service(watched_run):
         assert station["Config"]["Labels"]["com.docker.compose.project"] == ""
 
 
-def test_fcfs_drowns_in_the_flood_as_in_the_simulator(project, flood):
-    with project.up(flood, "--set scheme.name=fcfs") as up:
-        up.run_id()
+def test_after_a_rebuild_fcfs_drowns_in_the_flood_as_in_the_simulator(watched_run, project, flood, air):
+    old_image = project.edit_the_source()
+    with project.up(flood, f"--set scheme.name=fcfs --set containers.air={air} --no-report") as up:
+        up.wait_for("Running at dilation")
+        station = up.containers("vehicle")[0].attrs
         assert project.service("orchestrator").wait()["StatusCode"] == 0, up.output
+    # The containerd image store would have forgotten an id.
+    assert station["Image"] != old_image and station["Config"]["Image"] == f"{project.name}-testbed"
     results = project.newest_results()
     assert results.summary["beacons"]["expired_ratio"] > 0.3
-    assert_like_the_simulator(results, flood, "fcfs", expiry_within=0.05)
+    assert_like_the_simulator(results, flood, {"scheme.name": "fcfs"}, within=0.015)
 
 
 def test_nothing_is_left_after_a_killed_orchestrator_or_after_down(project):
     folder = project.folder / "long"
     experiment = write_experiment(folder, parked(2), 100, scheme={"name": "mine.py:KnownFirst"})
     shutil.copy(ROOT / "experiments" / "plugins" / "known_first.py", experiment.with_name("mine.py"))
-    with project.up(experiment) as up:
+    with project.up(experiment, "--set containers.air=relay") as up:
         up.wait_for("Running at dilation")
         run = up.run_id()
-        assert len(things_of(run)) == 2
+        assert len(things_of(run)) == 3
         project.service("orchestrator").kill(signal.SIGKILL)
-        wait_until(lambda: not things_of(run), "the stations had gone", patience_s=30)
+        wait_until(lambda: not things_of(run), "the stations had gone", patience_s=60)
 
         with project.up(experiment) as again:
             again.wait_for("Running at dilation")

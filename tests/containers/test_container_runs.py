@@ -1,10 +1,13 @@
 """`v2xlab run --runtime containers`: plug-ins, revocation, and what becomes of a run when things break."""
 
 import os
+import secrets
 import shutil
 import signal
 import subprocess
 from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -22,7 +25,9 @@ from containers.testbed import (
     write_experiment,
 )
 from v2xlab.orchestrator.plan import make_plan
-from v2xlab.orchestrator.runtimes.containers import engine
+from v2xlab.orchestrator.radio.channel import ChannelSetup
+from v2xlab.orchestrator.runtimes.containers import air_client, engine, images, labels
+from v2xlab.orchestrator.runtimes.containers.config import Deployment, RunConfig
 
 pytestmark = ON_AN_ENGINE
 PLUGINS = ROOT / "experiments" / "plugins"
@@ -32,8 +37,8 @@ def rows(results, table):
     return results.table(table).to_pylist()
 
 
-@pytest.fixture(scope="module")
-def side_by_side(tmp_path_factory):
+@pytest.fixture(scope="module", params=[("bridge", "relay"), ("relay", "bridge")], ids="-and-".join)
+def side_by_side(tmp_path_factory, request):
     """Two runs at once. One is left in peace; one loses a vehicle, Redis and the PCA, and is stopped."""
     folder = tmp_path_factory.mktemp("side-by-side")
     relay = {"early": lambda t: t <= 1 and (0, 9), "late": lambda t: t >= 5 and (0, 9)}
@@ -44,7 +49,7 @@ def side_by_side(tmp_path_factory):
         radio={"model": "disc"},
         scheme={"name": "known_first.py:KnownFirst"},
         flooders={"positions": [[0, 0]], "beacon_hz": 50, "strategy": "my_attacks.shadow:Shadow"},
-        containers={"dilation": 3},
+        containers={"dilation": 3, "air": request.param[0]},
     )
     shutil.copy(PLUGINS / "known_first.py", calm.parent)
     (folder / "my_attacks").mkdir()
@@ -52,11 +57,11 @@ def side_by_side(tmp_path_factory):
     shutil.copy(PLUGINS / "shadow.py", folder / "my_attacks")
     troubled = write_experiment(
         folder / "troubled",
-        parked(3) | {"latecomer": lambda t: t >= 12 and (0, 9)},
+        parked(4) | {"latecomer": lambda t: t >= 12 and (0, 9)},
         40,
         radio={"model": "disc"},
         vpki={"pseudonym_lifetime_s": 1},
-        containers={"dilation": 1.5},
+        containers={"dilation": 1.5, "air": request.param[1]},
     )
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
@@ -65,10 +70,9 @@ def side_by_side(tmp_path_factory):
             start_run(troubled, folder / "troubled-out", V2XLAB_PURE="1") as second,
         ):
             second.wait_for("Running at dilation")
-            # The first container holds a parked car, and the last is waiting for the latecomer.
-            for container in second.containers("vehicle"):
-                if container.name.endswith(("-1", "-4")):
-                    container.kill()
+            # Of any two containers, one at least holds a parked car. The latecomer may need a new one.
+            for container in second.containers("vehicle")[:2]:
+                container.kill()
             services = second.containers("redis") + second.containers("pca")
             for service in services:
                 service.kill()
@@ -117,14 +121,15 @@ def test_a_reused_container_has_a_wholly_new_identity(side_by_side):
 def test_a_killed_vehicle_is_reported_and_the_others_go_on(side_by_side):
     _, troubled = side_by_side
     run = troubled.results.summary["run"]
-    (dead,) = run["fidelity"]["dead_stations"]
-    assert not run["faithful"] and f"their last observations are lost: {dead}." in troubled.output
+    dead = run["fidelity"]["dead_stations"]
+    assert 1 <= len(dead) <= 2 and set(dead) < set(parked(4))
+    assert not run["faithful"] and f"their last observations are lost: {', '.join(dead)}." in troubled.output
     late_senders = {
         row["sender"]
         for row in rows(troubled.results, "beacons")
         if row["received_s"] > run["simulated_s"] - 2
     }
-    assert late_senders == {"car0", "car1", "car2", "latecomer"} - {dead}
+    assert late_senders == {*parked(4), "latecomer"} - set(dead)
 
 
 def test_a_redis_restart_loses_nothing_and_a_pca_outage_is_reported(side_by_side):
@@ -162,6 +167,8 @@ def test_a_lie_ends_in_revocation_at_a_vehicle_that_never_met_the_liar(tmp_path)
         tmp_path / "out",
         "--set",
         "containers.dilation=2",
+        "--set",
+        "containers.air=relay",
     ) as run:
         assert run.finish() == 0, run.output
 
@@ -214,18 +221,23 @@ def test_a_killed_command_leaves_nothing_behind(tmp_path):
     wait_until(lambda: not things_of(run.run_id()), "the conductor had cleared up", patience_s=60)
 
 
-def test_a_killed_conductor_fails_the_run_and_leaves_nothing_behind(tmp_path):
-    with start_run(write_experiment(tmp_path, parked(2), 100), tmp_path / "out") as run:
-        run.containers("conductor")[0].kill()
+@pytest.mark.parametrize("role", ["conductor", "relay"])
+def test_a_killed_conductor_or_air_ends_the_run_with_its_results_and_leaves_nothing(tmp_path, role):
+    experiment = write_experiment(tmp_path, parked(2), 30, containers={"air": "relay"})
+    with start_run(experiment, tmp_path / "out") as run:
+        run.wait_for_progress(10)
+        run.containers(role)[0].kill()
         assert run.finish() == 1
-    assert "ended without finishing the run" in run.output
+    assert f"The {role} ended without finishing the run" in run.output
+    summary = v2xlab.open_results(tmp_path / "out").summary
+    assert summary["beacons"]["received"] > 0 and not summary["run"]["faithful"]
     assert things_of(run.run_id()) == []
 
 
 def test_only_what_has_lost_its_owner_is_swept_away():
     client = ready_engine()
     orphan = client.networks.create(
-        "v2xlab-test-orphan", internal=True, labels={engine.OWNER_LABEL: "v2xlab-test-gone"}
+        "v2xlab-test-orphan", internal=True, labels={labels.OWNER_LABEL: "v2xlab-test-gone"}
     )
     bystander = client.networks.create("v2xlab-test-bystander", internal=True)
     try:
@@ -236,14 +248,52 @@ def test_only_what_has_lost_its_owner_is_swept_away():
             network.remove()
 
 
-def test_the_doctor_tests_the_radio_and_delay_is_honoured_or_refused_by_name(tmp_path):
+def test_the_doctor_names_the_air_and_why():
     ready_engine()
     doctor = subprocess.run([*V2XLAB, "doctor"], capture_output=True, text=True)
-    assert doctor.returncode == 0 and "A multicast frame reached a station in range" in doctor.stdout
-    experiment = write_experiment(tmp_path, parked(2), 2, radio={"delay_ms": 5, "jitter_ms": 1})
-    with start_run(experiment, tmp_path / "out") as run:
-        status = run.finish()
-    if "tbf:" in doctor.stdout:
-        assert status == 2 and "radio.delay_ms and radio.jitter_ms cannot be honoured" in run.output
-    else:
-        assert status == 0 and v2xlab.open_results(tmp_path / "out").summary["run"]["shaper"] == "netem"
+    assert doctor.returncode == 0 and "bridge, as the kernel allows it" in doctor.stdout
+    assert f"rmem_max is {int(Path('/proc/sys/net/core/rmem_max').read_text()):,}" in doctor.stdout
+
+
+def test_a_host_that_denies_the_bridge_gets_the_relay_and_the_reason(tmp_path, monkeypatch):
+    """The bridge's container really fails here, for want of its capabilities."""
+    client, run = ready_engine(), secrets.token_hex(4)
+    monkeypatch.setattr(air_client, "BRIDGE_CAPABILITIES", [])
+    image = images.testbed_image(client, print)
+    deployment = Deployment(run, "v2xlab-test-none", "elsewhere", image, f"v2xlab-{run}-control", None)
+
+    def opened(air):
+        plan = make_plan(
+            v2xlab.load_experiment(write_experiment(tmp_path, parked(2), 1, containers={"air": air}))
+        )
+        config = RunConfig(
+            deployment, plan.experiment, 1, plan.stations, ChannelSetup.of(plan).to_json(), False
+        )
+        with ExitStack() as held:
+            held.callback(engine.remove_run, run, pytest.fail)
+            client.networks.create(deployment.network, internal=True, labels=deployment.labels)
+            return air_client.open_air(held, config).details
+
+    details = opened("auto")
+    assert details["air"] == "relay" and "Cannot create a network namespace" in details["air_reason"]
+    with pytest.raises(v2xlab.RunError, match=r"containers\.air: relay can run this"):
+        opened("bridge")
+
+
+def test_dcc_gets_the_relay_and_there_flooders_collude_on_another_date(tmp_path):
+    vehicles = {"a": (-450, 0), "b": (-440, 0), "c": (440, 0), "d": (450, 0)}
+    flooders = {"positions": [[-445, 9], [445, 9]], "strategy": "wormhole", "beacon_hz": 50}
+    sections = {
+        "obu": {"dcc": "adaptive"},
+        "start_time": "2026-03-01T08:00:00Z",
+        "containers": {"dilation": 2},
+    }
+    with start_run(
+        write_experiment(tmp_path, vehicles, 3, flooders=flooders, **sections), tmp_path / "out"
+    ) as run:
+        assert run.finish() == 0, run.output
+    summary = v2xlab.open_results(tmp_path / "out").summary
+    assert "Using the relay. The bridge cannot honour obu.dcc" in run.output
+    assert summary["run"]["air"] == "relay" and summary["radio"]["busy_ratio"] > 0.01
+    assert summary["beacons"]["replayed_accepted"] > 0 and summary["beacons"]["bogus_accepted"] == 0
+    assert not summary["beacons"]["drops"].get("certificate_expired")

@@ -7,29 +7,33 @@ import subprocess
 import sys
 import tarfile
 import time
-from collections import Counter
 from io import BytesIO
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 import redis
 import yaml
 from support.tools import ROOT, need
 
+import v2xlab
 from containers.testbed import V2XLAB, parked, wait_until, write_experiment
 from v2xlab.node.container.clock import Clock
-from v2xlab.node.container.life import Timekeeping
-from v2xlab.node.container.mailbox import Mailbox, Order, Postcode, Report
+from v2xlab.node.container.stepper import Timekeeping
+from v2xlab.node.container.streams import Command, Report, StationStreams, StreamAddress
 from v2xlab.orchestrator.experiment.loading import load_experiment
 from v2xlab.orchestrator.plan import make_plan
-from v2xlab.orchestrator.runtimes.containers import images, services
-from v2xlab.orchestrator.runtimes.containers.berths import Berth, Kind, berths_needed
+from v2xlab.orchestrator.radio.channel import ChannelSetup
+from v2xlab.orchestrator.runtimes.containers import dilation, images, services
+from v2xlab.orchestrator.runtimes.containers.air import AirStatus
+from v2xlab.orchestrator.runtimes.containers.air_client import why_not_bridge
 from v2xlab.orchestrator.runtimes.containers.compose import files_named
-from v2xlab.orchestrator.runtimes.containers.dilation import checks_per_s
 from v2xlab.orchestrator.runtimes.containers.fidelity import Fidelity
-from v2xlab.orchestrator.runtimes.containers.fleet import Fleet
+from v2xlab.orchestrator.runtimes.containers.host_check import air_findings
+from v2xlab.orchestrator.runtimes.containers.launchers import Kind, containers_needed
 from v2xlab.orchestrator.runtimes.containers.pipe import Message, Writer, read_messages
-from v2xlab.orchestrator.runtimes.containers.post_office import PostOffice
+from v2xlab.orchestrator.runtimes.containers.pool import ContainerPool
+from v2xlab.orchestrator.runtimes.containers.streams import ConductorStreams
 
 
 def plan_of(folder, vehicles, duration_s=10, **sections):
@@ -41,10 +45,10 @@ class Redis:
 
     def __init__(self, folder):
         with socket.create_server(("127.0.0.1", 0)) as free:
-            self.postcode = Postcode("127.0.0.1", free.getsockname()[1], "secret", "run")
-        options = f"--bind 127.0.0.1 --port {self.postcode.port} --requirepass secret".split()
+            self.address = StreamAddress("127.0.0.1", free.getsockname()[1], "secret", "run")
+        options = f"--bind 127.0.0.1 --port {self.address.port} --requirepass secret".split()
         self._command = [need("redis-server"), *options, "--save", "", "--dir", folder]
-        self.client = redis.Redis("127.0.0.1", self.postcode.port, password="secret")
+        self.client = redis.Redis("127.0.0.1", self.address.port, password="secret")
         self.start()
 
     def start(self):
@@ -56,28 +60,30 @@ class Redis:
 
 
 class OneStation:
-    """A fleet whose only container is played by the test, through a real mailbox."""
+    """A pool whose only container is played by the test, through real streams."""
 
     def __init__(self, server, spec):
-        self.batches, self.orders, self.fidelity = [], [], Fidelity()
-        self.post = PostOffice(server.postcode)
-        self.fleet = Fleet(
+        self.batches, self.commands, self.fidelity = [], [], Fidelity()
+        self.conductor = ConductorStreams(server.address)
+        self.pool = ContainerPool(
             [spec],
-            self.post,
+            self.conductor,
+            Mock(),
+            Mock(status=AirStatus()),
             self.fidelity,
-            start_berth=lambda number, kind: Berth(number, kind, 1, os.pidfd_open(os.getpid())),
-            briefing=lambda spec: ({"name": spec.name}, b"\r\n\0parcel"),
+            assignment=lambda spec: ({"name": spec.name}, b"\r\n\0payload"),
             on_batch=self.batches.append,
         )
-        self.fleet.add(Counter([Kind.VEHICLE]))
-        self.mailbox = Mailbox(server.postcode, 1, lambda *order: self.orders.append(order))
-        self.turn_until(lambda: self.orders)
+        self.streams = StationStreams(server.address, "one", lambda *command: self.commands.append(command))
+        hello = {"kind": "vehicle", "host": "here", "kernel": "", "cores": 1, "clock_offset_s": 0}
+        self.streams.report(Report.HELLO, hello)
+        self.poll_until(lambda: self.commands)
 
     def report(self, batch):
-        self.mailbox.post(Report.BATCH, {"timekeeping": {}, "cpu_s": 0}, batch)
+        self.streams.report(Report.BATCH, {"timekeeping": {}, "cpu_s": 0, "clock_offset_s": 0}, batch)
 
-    def turn_until(self, condition):
-        wait_until(lambda: self.fleet.turn(0) or condition(), "the fleet had heard", patience_s=30)
+    def poll_until(self, condition):
+        wait_until(lambda: self.pool.poll(0) or condition(), "the pool had heard", patience_s=30)
 
 
 @pytest.fixture
@@ -91,46 +97,48 @@ def server(tmp_path):
 def station(server, tmp_path):
     station = OneStation(server, plan_of(tmp_path, parked(2)).stations[0])
     yield station
-    station.mailbox.close()
-    station.fleet.close()
+    station.streams.close()
 
 
-def test_orders_and_reports_wait_while_redis_is_away(server, station):
+def test_commands_and_reports_wait_while_redis_is_away(server, station):
     server.kill()
     station.report(b"first")
     station.report(b"second")
-    station.fleet.start(Clock(5.0, 2.0))
-    station.turn_until(lambda: station.post.away)
+    station.pool.start(Clock(5.0, 2.0))
+    station.poll_until(lambda: station.conductor.away)
     server.start()
-    station.turn_until(lambda: len(station.batches) == 2 and len(station.orders) == 2)
+    station.poll_until(lambda: len(station.batches) == 2 and len(station.commands) == 2)
     assert station.batches == [b"first", b"second"]
-    assert station.orders == [(Order.BECOME, {"name": "car0"}, b"\r\n\0parcel"), (Order.START, [5, 2], b"")]
+    assert station.commands == [
+        (Command.RUN_STATION, {"name": "car0"}, b"\r\n\0payload"),
+        (Command.START, [5, 2], b""),
+    ]
     assert station.fidelity.faithful
 
 
 def test_reports_that_redis_forgot_are_counted_as_lost(server, station):
     station.report(b"forgotten")
-    wait_until(lambda: server.client.xlen(server.postcode.reports), "the report was in Redis")
-    time.sleep(0.1)  # Until the mailbox has its receipt.
+    wait_until(lambda: server.client.xlen(server.address.reports), "the report was in Redis")
+    time.sleep(0.1)  # Until the container has its receipt.
     server.kill()
     server.start()
     station.report(b"kept")
-    station.turn_until(lambda: station.batches)
+    station.poll_until(lambda: station.batches)
     assert station.batches == [b"kept"]
     assert station.fidelity.lost_batches == 1 and not station.fidelity.faithful
 
 
 def test_a_report_that_came_twice_counts_once_and_the_stream_is_trimmed(server, station):
-    stream = server.postcode.reports
+    stream = server.address.reports
     station.report(b"once")
     (_, entry), *_ = wait_until(lambda: server.client.xrange(stream), "the report was in Redis")
     server.client.xadd(stream, entry)
     for _ in range(20):
         station.report(b"more")
-    station.turn_until(lambda: station.batches.count(b"more") == 20)
-    station.fleet.turn(0)
+    station.poll_until(lambda: station.batches.count(b"more") == 20)
+    station.pool.poll(0)
     assert station.batches.count(b"once") == 1 and station.fidelity.faithful
-    assert (server.client.xlen(stream), station.post.backlog) == (1, 0)
+    assert (server.client.xlen(stream), station.conductor.backlog) == (1, 0)
 
 
 def test_containers_are_shared_by_stations_that_are_not_on_the_road_together(tmp_path):
@@ -141,15 +149,59 @@ def test_containers_are_shared_by_stations_that_are_not_on_the_road_together(tmp
         "much later": lambda t: t >= 9 and (5, 0),
     }
     plan = plan_of(tmp_path, vehicles, 12, flooders={"grid": 2})
-    assert berths_needed(plan.stations) == {Kind.VEHICLE: 3, Kind.ATTACKER: 4}
+    assert containers_needed(plan.stations) == {Kind.VEHICLE: 3, Kind.ATTACKER: 4}
 
 
 def test_the_estimate_of_work_grows_with_traffic_and_with_the_flood(tmp_path):
     def work(vehicles, **sections):
         plan = plan_of(tmp_path, parked(vehicles), 2, **sections)
-        return checks_per_s(plan.experiment, plan.stations, plan.duration_s)
+        return dilation.checks_per_s(ChannelSetup.of(plan), plan.stations, plan.duration_s, "bridge")
 
     assert 2 * work(5) < work(10) < work(10, flooders={"grid": 2}) / 2
+    flooded = work(10, flooders={"grid": 2})
+    assert work(10, flooders={"grid": 2}, scheme={"name": "ideal"}) > 1.5 * flooded
+    assert (
+        work(10, flooders={"grid": 2}, groups={"fast": {"share": 1, "obu": {"tau_ms": 0.4}}}) > 1.5 * flooded
+    )
+
+
+def test_hosts_add_their_cores_unless_they_share_a_kernel():
+    assert dilation.usable_cores([("a", 4), ("b", 4)] * 5) == 8
+    assert dilation.usable_cores([("a", 4), ("b", 1)] * 5) == 2
+    assert dilation.usable_cores([("a", 4)] * 10) == 4
+
+
+@pytest.mark.parametrize(
+    ("sections", "named"),
+    [
+        ({}, None),
+        ({"obu": {"dcc": "reactive"}}, "honour obu.dcc:"),
+        ({"groups": {"new": {"share": 1, "obu": {"dcc": "adaptive"}}}}, "honour groups.new.obu.dcc:"),
+        ({"obu": {"dcc": "reactive"}, "groups": {"old": {"share": 1, "obu": {"dcc": "none"}}}}, None),
+        ({"flooders": {"grid": 32}}, "this experiment has 1026"),
+    ],
+)
+def test_what_the_bridge_cannot_do_is_named(tmp_path, sections, named):
+    plan = plan_of(tmp_path, parked(2), 1, **sections)
+    reason = why_not_bridge(plan.experiment, plan.stations, swarm=False)
+    assert named in reason if named else reason is None
+
+
+@pytest.mark.parametrize(("rmem_max", "grade"), [(212_992, "note"), (4_194_304, "ok")])
+def test_the_doctor_notes_small_socket_buffers(rmem_max, grade):
+    *_, buffers = air_findings({"air": "bridge", "shaper": "netem", "rmem_max": rmem_max})
+    assert buffers.grade == grade and f"{rmem_max:,}" in buffers.text
+
+
+@pytest.mark.parametrize(
+    ("runtime", "setting", "named"),
+    [("containers", "obu.dcc=adaptive", "obu.dcc"), ("swarm", "seed=1", "multicast")],
+)
+def test_the_bridge_is_refused_before_any_engine_is_asked(tmp_path, monkeypatch, runtime, setting, named):
+    monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/no.sock")
+    experiment = load_experiment(write_experiment(tmp_path, parked(2), 1), [setting, "containers.air=bridge"])
+    with pytest.raises(v2xlab.InputError, match=named):
+        v2xlab.run(experiment, tmp_path / "out", runtime=runtime)
 
 
 @pytest.mark.parametrize(
@@ -207,12 +259,18 @@ def test_an_installation_builds_its_image_from_the_same_files_as_a_checkout():
 
 def test_compose_fetches_the_files_that_an_experiment_and_its_overrides_name(tmp_path):
     sections = {"scheme": {"name": "mine.py:Mine"}, "flooders": {"strategy": "package:Theirs"}}
+    sections["groups"] = {"some": {"share": 0.5, "scheme": {"name": "other.py:Other"}}}
     experiment = write_experiment(tmp_path, parked(2), 2, **sections)
-    named = files_named(experiment, ["--pcap", "--set", "flooders.strategy=a/b.py:C", "--set=seed=2"])
+    named = files_named(
+        experiment,
+        ["--pcap", "--set", "flooders.strategy=a/b.py:C", "--set=seed=2", "--set=radio={buildings: b.xml}"],
+    )
     assert list(named) == [
         experiment.parent / "../traces/road.xml",
         experiment.with_name("mine.py"),
+        experiment.with_name("other.py"),
         Path("a/b.py"),
+        Path("b.xml"),
     ]
 
 

@@ -14,8 +14,10 @@ import pytest
 import yaml
 from support.tools import ROOT, unavailable
 
+import v2xlab
 from v2xlab.orchestrator.errors import RunError
 from v2xlab.orchestrator.runtimes.containers import engine, images
+from v2xlab.orchestrator.runtimes.containers.labels import ROLE_LABEL, RUN_LABEL
 
 ON_AN_ENGINE = [pytest.mark.containers, pytest.mark.timeout(1800)]
 """The first test may have to build the images."""
@@ -31,7 +33,8 @@ def _engine_or_reason():
     compose_file = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
     wanted = dict(images.OFFICIAL)
     for service in ("prometheus", "grafana"):
-        variable, _, default = compose_file["services"][service]["image"][2:-1].partition(":-")
+        setting = compose_file["services"][service]["build"]["args"][f"{service.upper()}_IMAGE"]
+        variable, _, default = setting[2:-1].partition(":-")
         wanted[variable] = default
     if not all(images.local_id(client, os.environ.get(name) or image) for name, image in wanted.items()):
         script = ROOT / "tools" / "stand-in-images"
@@ -81,11 +84,34 @@ def wait_until(condition, what, patience_s=240):
 
 def things_of(run):
     """The names of all that one run has on the engine."""
-    client, filters = ready_engine(), {"label": f"{engine.RUN_LABEL}={run}"}
+    client, filters = ready_engine(), {"label": f"{RUN_LABEL}={run}"}
     containers = [each["Names"] for each in client.api.containers(all=True, filters=filters)]
     return containers + [
         each.name for each in client.networks.list(filters=filters) + client.volumes.list(filters=filters)
     ]
+
+
+def assert_unprivileged(container):
+    """`container` is what `docker inspect` gives."""
+    host = container["HostConfig"]
+    assert not host["CapAdd"] and not host["Privileged"] and not host["Devices"], container["Name"]
+    modes = ("NetworkMode", "PidMode", "IpcMode", "UTSMode", "UsernsMode")
+    assert "host" not in {host[mode] for mode in modes}, container["Name"]
+
+
+def assert_like_the_simulator(results, experiment, overrides=(), within=0.01):
+    """The stations draw as in the simulator, but their keys, and so the schemes' choices, differ."""
+    out = experiment.parent / "simulated"
+    simulated = v2xlab.run(v2xlab.load_experiment(experiment, overrides), out, report=False, overwrite=True)
+    ours, theirs = results.summary, simulated.summary
+    assert ours["run"]["complete"] and ours["run"]["faithful"], ours["run"]
+    assert ours.keys() == theirs.keys() and ours["beacons"]["bogus_accepted"] == 0
+    assert ours["beacons"]["received"] == pytest.approx(theirs["beacons"]["received"], rel=3 * within)
+    assert ours["beacons"]["wait_ms_mean"] == pytest.approx(theirs["beacons"]["wait_ms_mean"], rel=0.25)
+    for section, key in (("radio", "beacon_delivery_ratio"), ("radio", "flood_delivery_ratio")):
+        assert ours[section][key] == pytest.approx(theirs[section][key], abs=3 * within), key
+    for section, key in (("awareness", "fresh_ratio"), ("beacons", "expired_ratio")):
+        assert ours[section][key] == pytest.approx(theirs[section][key], abs=5 * within), key
 
 
 class Program:
@@ -128,11 +154,11 @@ class Program:
         return self.output.partition("containers of run ")[2][:8]
 
     def containers(self, role):
-        labels = [f"{engine.RUN_LABEL}={self.run_id()}", f"{engine.ROLE_LABEL}={role}"]
+        labels = [f"{RUN_LABEL}={self.run_id()}", f"{ROLE_LABEL}={role}"]
         return ready_engine().containers.list(filters={"label": labels})
 
 
 def start_run(experiment, out, *arguments, **environment):
     ready_engine()
-    command = [*V2XLAB, "run", experiment, "--runtime", "containers", "--out", out, *arguments]
+    command = [*V2XLAB, "run", experiment, "--runtime", "containers", "--no-report", "--out", out, *arguments]
     return Program(command, out.with_suffix(".log"), env=os.environ | environment)

@@ -3,6 +3,7 @@
 import configparser
 import itertools
 import json
+import re
 from pathlib import PurePosixPath
 
 import pytest
@@ -49,22 +50,25 @@ def test_panels_fill_the_grid_without_overlapping(name):
     assert sorted(cells) == list(itertools.product(range(max(cells)[0] + 1), range(24)))
 
 
-def test_compose_mounts_the_files_where_they_point_to_each_other():
+def test_the_images_hold_the_files_where_they_point_to_each_other():
     services = read_yaml(ROOT / "docker-compose.yml")["services"]
-    mounts = {
-        PurePosixPath(target): ROOT / source
-        for source, target, *_ in (volume.split(":") for volume in services["grafana"]["volumes"])
+    copies = re.findall(
+        r"^COPY grafana/(\S+) /files(\S+)$", (GRAFANA.parent / "Dockerfile").read_text(), re.M
+    )
+    places = {
+        PurePosixPath("/etc" + target + (source if target.endswith("/") else "")): GRAFANA / source
+        for source, target in copies
     }
     settings = configparser.ConfigParser()
-    settings.read_string(mounts[PurePosixPath("/etc/grafana/grafana.ini")].read_text(encoding="utf-8"))
+    settings.read_string(places[PurePosixPath("/etc/grafana/grafana.ini")].read_text(encoding="utf-8"))
     provisioning = PurePosixPath("/etc/grafana/provisioning")
-    (provider,) = read_yaml(mounts[provisioning / "dashboards"] / "v2xlab.yaml")["providers"]
-    (source,) = read_yaml(mounts[provisioning / "datasources"] / "prometheus.yaml")["datasources"]
+    (provider,) = read_yaml(places[provisioning] / "dashboards/v2xlab.yaml")["providers"]
+    (source,) = read_yaml(places[provisioning] / "datasources/prometheus.yaml")["datasources"]
     (job,) = read_yaml(ROOT / "dashboards/prometheus/prometheus.yml")["scrape_configs"]
 
     home = PurePosixPath(settings["dashboards"]["default_home_dashboard_path"])
     assert home.name in BOARDS
-    assert mounts[home.parent] == mounts[PurePosixPath(provider["options"]["path"])] == GRAFANA / "json"
+    assert places[home.parent] == places[PurePosixPath(provider["options"]["path"])] == GRAFANA / "json"
     assert source["url"] == "http://prometheus:9090" and "prometheus" in services
     assert job["static_configs"] == [{"targets": [f"orchestrator:{DEFAULT_PORT}"]}]
     assert str(services["orchestrator"]["environment"]["V2XLAB_LIVE_PORT"]) == str(DEFAULT_PORT)

@@ -68,6 +68,15 @@ def test_each_mark_is_posted_once_as_the_api_asks(grafana, made_up_snapshot, eve
     assert revocation["text"] == "&lt;script&gt; revoked (town, at 2.0 s)"
 
 
+@pytest.mark.parametrize("password", ["a/b", "a#b", "12/3?x", "p@ss:word", "[x]"])
+def test_a_password_needs_no_escaping(grafana, made_up_snapshot, eventually, password):
+    grafana.start()
+    with closing(open_annotations(f"http://admin:{password}@{grafana.address}")) as watcher:
+        watcher.update(made_up_snapshot(marks=[FLOOD]))
+        eventually(lambda: grafana.stored)
+    assert grafana.calls[0][1] == "Basic " + base64.b64encode(f"admin:{password}".encode()).decode()
+
+
 def test_marks_wait_for_a_grafana_that_starts_late_and_keep_their_time(grafana, made_up_snapshot, eventually):
     with closing(open_annotations(f"http://token@{grafana.address}")) as watcher:
         watcher.update(made_up_snapshot(marks=[FLOOD]))

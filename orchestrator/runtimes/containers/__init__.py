@@ -1,1 +1,1 @@
-"""The container runtime: one container for each station, on a multicast network that the kernel shapes."""
+"""The container runtime: one container for each station, on one Docker engine or on a swarm."""

@@ -1,126 +1,112 @@
-"""The air: a bridge in a network namespace that holds nothing else, so that no frame can leave it."""
+"""What the two airs have in common. Each runs in a container of its own, and obeys the conductor's pipe."""
 
-import socket
-import subprocess
-from contextlib import ExitStack, closing, suppress
-from itertools import count
-from pathlib import Path
+import os
+import queue
+import signal
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any, Protocol
 
-from ....node.container import radio as station_radio
-from ....node.container.datagrams import Datagrams
-from ....node.container.radio import HEADER_BYTES, INTERFACE, MTU_BYTES, OWN_ADDRESS
-from ...errors import RunError
-from ...experiment.radio import Radio
-from .links import Links
-from .namespaces import Namespace
-from .shaper import Shaper, best_shaper, qdisc_commands
+from .config import RunConfig
+from .pipe import CAPTURED, Message, Received, Writer, passing_on_errors, standard_input, standard_output
 
-MAX_PORTS = 1023
-"""A Linux bridge takes no more."""
+WORK_S = 0.05
+_STATUS_INTERVAL_S = 0.25
 
-_ETH_P_ALL, _SOL_PACKET, _PACKET_IGNORE_OUTGOING, _SO_RCVBUFFORCE = 3, 263, 23, 33
-_NO_IPTABLES = "echo 0 >/proc/sys/net/bridge/bridge-nf-call-iptables"
-# Docker's rules for names turn on connection tracking in a container. Each forged address would be a new
-# connection there, and the kernel drops what its full table has no room for.
-_UNTRACKED = [
-    "add table ip radio",
-    "add chain ip radio heard { type filter hook prerouting priority raw; }",
-    f"add rule ip radio heard iif {INTERFACE} notrack",
-]
+Captured = tuple[float, bytes, bytes]
+"""A frame's time, source address and bytes."""
 
 
-class Air:
-    def __init__(self) -> None:
-        with ExitStack() as held:
-            self.namespace = held.enter_context(closing(Namespace.new()))
-            self.namespace.run(
-                "ip",
-                [
-                    f"link add air mtu {MTU_BYTES} type bridge mcast_snooping 0",
-                    "link set air addrgenmode none",
-                    "link set air up",
-                ],
-            )
-            self.shaper = best_shaper(self.namespace)
-            self.links = held.enter_context(closing(Links(self.namespace)))
-            self.links.reset(0)
-            with self.namespace.entered():
-                self._counters = held.enter_context(Path("/proc/thread-self/net/dev").open())
-                # This only saves time, so it may fail. A container's own /proc/sys is read-only.
-                subprocess.run(["unshare", "--mount-proc", "sh", "-c", _NO_IPTABLES], capture_output=True)
-            self._held = held.pop_all()
-        self._numbers = count(1)
+@dataclass
+class AirStatus:
+    """Each count is since the start."""
 
-    def attach(self, station: Namespace) -> int:
-        """Give a station its `radio0`, and return its port. The pair lasts as long as both namespaces."""
-        port = next(self._numbers)
-        self.namespace.run(
-            "ip",
-            [
-                f"link add p{port} mtu {MTU_BYTES} group {port} type veth "
-                f"peer name {INTERFACE} mtu {MTU_BYTES} netns {station.path}",
-                f"link set p{port} addrgenmode none master air",
-                # A flooder's addresses would fill the table, and nothing here is sent to one address.
-                f"link set p{port} type bridge_slave learning off",
-                f"link set p{port} up",
-            ],
-        )
-        station.run(
-            "ip",
-            [
-                f"link set {INTERFACE} addrgenmode none arp off",
-                f"address add {OWN_ADDRESS} dev {INTERFACE}",
-                f"link set {INTERFACE} up",
-            ],
-        )
-        with suppress(RunError):  # A kernel that cannot track connections.
-            station.run("nft", _UNTRACKED)
-        return port
-
-    def tune(self, radio: Radio) -> None:
-        """Start afresh, with no links."""
-        self.links.reset(radio.loss if self.shaper is Shaper.TBF else 0)
-
-    def shape(self, port: int, radio: Radio, dilation: float) -> None:
-        self.namespace.run("tc", qdisc_commands(self.shaper, f"p{port}", radio, dilation))
-
-    def sent(self) -> dict[int, tuple[int, int]]:
-        """How many frames have come in at each port, and their bytes without the bridge's headers."""
-        self._counters.seek(0)
-        totals = {}
-        for line in self._counters.read().splitlines():
-            name, _, numbers = line.strip().partition(":")
-            if name[0] == "p" and name[1:].isdigit():
-                size, frames = map(int, numbers.split(None, 2)[:2])
-                totals[int(name[1:])] = (frames, size - frames * HEADER_BYTES)
-        return totals
-
-    def close(self) -> None:
-        self._held.close()
+    now_s: float = 0.0
+    ticks: int = 0
+    late_topology: int = 0
+    displaced_frames: int = 0
+    capture_drops: int = 0
+    lost_containers: list[str] = field(default_factory=list)
+    cpu_s: float = 0.0
 
 
-class Tap:
-    """Sees each frame once, as it enters the bridge."""
+class Air(Protocol):
+    details: dict[str, Any]
+    """Keys for the summary's `run`."""
 
-    def __init__(self, air: Air) -> None:
-        with air.namespace.entered():
-            self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
-        self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 64 << 20)
-        self._datagrams = Datagrams(self._socket, MTU_BYTES + HEADER_BYTES)
+    def attach(self, container: str, container_id: str, pid: int) -> None:
+        """A container has started on this engine."""
 
-    @property
-    def drops(self) -> int:
-        return self._datagrams.drops
+    def join(self, station: int, container: str, listens: bool) -> None:
+        """A station has been given a container. Called again once it is known whether it listens."""
 
-    def frames(self) -> list[tuple[float, bytes, bytes]]:
-        """The monotonic time, source address and bytes of each frame since the last call."""
-        frames = []
-        for at_s, packet in zip(*self._datagrams.drain(), strict=True):
-            if packet[:6] == station_radio.GROUP_MAC and packet[23] == socket.IPPROTO_UDP:
-                due_s, _, data = station_radio.unwrap(at_s, packet[station_radio.PAYLOAD_START :])
-                frames.append((due_s, packet[6:12], data))
-        return frames
+    def leave(self, station: int) -> None:
+        """It has finished, or died."""
 
-    def close(self) -> None:
-        self._socket.close()
+    def prepare(self, dilation: float) -> None:
+        """All the containers are up. The clock waits for this."""
+
+    def start(self, origin_s: float) -> None:
+        """The experiment begins at this monotonic time."""
+
+    def work(self) -> None:
+        """Carry frames for about `WORK_S`."""
+
+    def status(self) -> AirStatus: ...
+
+    def take_captured(self) -> list[Captured]: ...
+
+
+def serve(name: str, open_air: Callable[[RunConfig | None], Air]) -> None:
+    """Without a configuration, an air only tries whether it can work on this host."""
+    # A container's first process is deaf to signals that it has no handler for.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(1))
+    conductor, commands = standard_output(), queue.SimpleQueue[Received]()
+    threading.Thread(target=_listen, args=(commands,), daemon=True).start()
+    with passing_on_errors(conductor, name):
+        config = commands.get()[1]
+        air = open_air(RunConfig.from_json(config) if config else None)
+        conductor.send(Message.DONE, air.details)
+        _obey(air, commands, conductor)
+    os._exit(1)
+
+
+def _listen(commands: queue.SimpleQueue[Received]) -> None:
+    for command in standard_input():
+        if command[0] is Message.STOP:
+            break
+        commands.put(command)
+    os._exit(0)
+
+
+def _obey(air: Air, commands: queue.SimpleQueue[Received], conductor: Writer) -> None:
+    methods: dict[Message, Callable[..., None]] = {
+        Message.ATTACH: air.attach,
+        Message.JOIN: air.join,
+        Message.LEAVE: air.leave,
+        Message.PREPARE: air.prepare,
+        Message.START: air.start,
+    }
+    status_s = 0.0
+    while True:
+        while not commands.empty():
+            message, details, _ = commands.get()
+            if message is Message.FLUSH:
+                _report(air, conductor)
+                conductor.send(Message.DONE)
+            else:
+                methods[message](*details)
+        air.work()
+        if time.monotonic() >= status_s:
+            status_s = time.monotonic() + _STATUS_INTERVAL_S
+            _report(air, conductor)
+
+
+def _report(air: Air, conductor: Writer) -> None:
+    if frames := air.take_captured():
+        records = (CAPTURED.pack(time_s, source, len(data)) + data for time_s, source, data in frames)
+        conductor.send(Message.CAPTURE, payload=b"".join(records))
+    times = os.times()
+    conductor.send(Message.PROGRESS, asdict(air.status()) | {"cpu_s": sum(times[:4])})

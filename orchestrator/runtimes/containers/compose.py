@@ -10,6 +10,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
+from urllib.parse import quote
 
 import docker
 from docker.errors import APIError
@@ -17,14 +18,17 @@ from docker.types import Mount
 
 from ...cli.main import main as command_line
 from ...errors import InputError, RunError
-from ...experiment.yaml_reader import read_yaml
+from ...experiment.files import file_settings, is_path
+from ...experiment.yaml_reader import read_value, read_yaml
 from . import engine, images, launch
+from .labels import NOT_COMPOSES, OWNER_LABEL
 
 RESULTS = Path("/results")
 _PROJECT_FILE = Path("/docker-compose.yml")
 """Mounted only so that its owner can be seen."""
 _BROUGHT = Path("/run/brought")
-_FILE_KEYS = ("mobility.trace", "scheme.name", "flooders.strategy")
+_FIRST_RUN = ("flood", "--set=duration_s=30")
+"""Without EXPERIMENT. All 120 s would take a small host ten minutes."""
 _IS_FOLDER = 1 << 31
 
 
@@ -46,7 +50,7 @@ class HostFiles:
             return
         try:
             mounts = [Mount("/wanted", str(path), type="bind", read_only=True)]
-            labels = engine.NOT_COMPOSES | {engine.OWNER_LABEL: self._owner}
+            labels = NOT_COMPOSES | {OWNER_LABEL: self._owner}
             holder = self._client.containers.create(
                 self._image, ["true"], mounts=mounts, labels=labels, network_mode="none"
             )
@@ -74,22 +78,19 @@ class HostFiles:
 
 
 def files_named(experiment: Path, arguments: list[str]) -> Iterator[Path]:
-    """The trace and the plug-in files that an experiment and its `--set` arguments name."""
-    settings: list[tuple[Path, str, Any]] = []
-    with suppress(InputError):  # `v2xlab run` will say what is wrong with it.
-        data = read_yaml(experiment) if experiment.is_file() else None
-        for key in _FILE_KEYS:
-            value = data
-            for name in key.split("."):
-                value = value.get(name) if isinstance(value, dict) else None
-            settings.append((experiment.parent, key, value))
+    """The files that an experiment and its `--set` arguments name: traces, maps, tables and plug-ins."""
+    settings: list[tuple[Path, tuple[str, ...], Any]] = []
+    with suppress(InputError):  # `v2xlab run` will say what is wrong.
+        settings.append((experiment.parent, (), read_yaml(experiment) if experiment.is_file() else None))
     for argument in arguments:
-        key, _, value = argument.removeprefix("--set=").partition("=")
-        settings.append((Path(), key.strip(), value.strip()))
-    for folder, key, value in settings:
-        if key in _FILE_KEYS and isinstance(value, str) and "\0" not in value:
-            name = value if key == "mobility.trace" else value.rpartition(":")[0]
-            if key == "mobility.trace" or name.endswith(".py"):
+        key, _, text = (part.strip() for part in argument.removeprefix("--set=").partition("="))
+        with suppress(InputError):
+            value = read_value(text, argument) if text.startswith(("{", "'", '"')) else text
+            settings.append((Path(), tuple(key.split(".")), value))
+    for folder, at, data in settings:
+        for key, value in file_settings(data, at):
+            name = value if is_path(key, value) else value.rpartition(":")[0]
+            if "\0" not in name and (is_path(key, value) or name.endswith(".py")):
                 yield folder / name.replace("\\", "/")
 
 
@@ -113,14 +114,16 @@ def _prepare(experiment: str, arguments: list[str]) -> None:
             own["Config"]["Labels"]["com.docker.compose.project.working_dir"],
         )
         (network,) = (each for each in own["NetworkSettings"]["Networks"] if each.endswith("_control"))
-        launch.provide_child(name, own["Image"], network)
+        # By name: with the containerd image store, a rebuild takes away the id that this container has.
+        image = own["Config"]["Image"]
+        launch.provide_child(name, client.info()["Name"], image, network)
 
         folder = Path("/", os.environ.get("V2XLAB_WORKING_DIR") or project)
         folder.mkdir(parents=True, exist_ok=True)
         os.chdir(folder)
         if not Path("results").exists():
             Path("results").symlink_to(RESULTS)
-        host = HostFiles(client, own["Image"], name)
+        host = HostFiles(client, image, name)
         host.bring(Path(experiment))
         for path in files_named(Path(experiment), arguments):
             host.bring(path)
@@ -128,7 +131,10 @@ def _prepare(experiment: str, arguments: list[str]) -> None:
 
 
 def main() -> None:
-    experiment, arguments = os.environ["EXPERIMENT"], sys.argv[1:]
+    experiment, *arguments = [os.environ["EXPERIMENT"]] if os.environ["EXPERIMENT"] else _FIRST_RUN
+    arguments += sys.argv[1:]
+    password = quote(os.environ.pop("V2XLAB_GRAFANA_PASSWORD"), safe="")
+    os.environ["V2XLAB_GRAFANA_URL"] = f"http://admin:{password}@grafana:3000"
     try:
         _prepare(experiment, arguments)
     except (RunError, OSError, *engine.ENGINE_ERRORS) as error:

@@ -1,31 +1,28 @@
-"""The process that holds the air and the Docker socket during a run. It obeys its standard input.
+"""The process that holds the Docker socket during a run. It obeys its standard input.
 
 When that ends, the caller has died, and the conductor stops the run and removes all that it made.
 """
 
-import os
 import queue
 import signal
+import socket
 import sys
 import threading
-import traceback
-from contextlib import closing
-from functools import partial
+from contextlib import ExitStack
 from typing import Any
 
-from ....node.plugins import PluginError
+from ....node.container.capabilities import drop_capabilities
 from ....vpki.refusals import Refused, SetupError, Unavailable
-from ...errors import InputError, RunError
+from ...errors import RunError
 from . import engine
-from .air import Air
-from .commission import Commission
-from .pipe import Message, Writer, read_messages
-from .selftest import self_test
+from .air_client import AirClient, BridgeUnavailable
+from .config import Deployment, RunConfig
+from .pipe import Message, Received, passing_on_errors, standard_input, standard_output
 from .session import Session
 
 
-def _listen(requests: queue.SimpleQueue[tuple[Message, Any, bytes] | None], stop: threading.Event) -> None:
-    for request in read_messages(iter(partial(os.read, 0, 1 << 20), b"")):
+def _listen(requests: queue.SimpleQueue[Received | None], stop: threading.Event) -> None:
+    for request in standard_input():
         if request[0] is Message.STOP:
             stop.set()
         else:
@@ -34,20 +31,21 @@ def _listen(requests: queue.SimpleQueue[tuple[Message, Any, bytes] | None], stop
     requests.put(None)
 
 
-def _write(data: bytes) -> None:
-    view = memoryview(data)
-    while view:
-        view = view[os.write(1, view) :]
-
-
-def _examine() -> dict[str, Any]:
-    with closing(Air()) as air:
-        self_test(air)
-        return {"shaper": air.shaper}
+def _check_host(deployment: Deployment) -> dict[str, Any]:
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        # Not every kernel shows net.core.rmem_max in a container. A socket gets twice that, at most.
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 29)
+        found = {"rmem_max": probe.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2}
+    with ExitStack() as held:
+        try:
+            return found | AirClient.bridge(held, deployment, None).details
+        except BridgeUnavailable as reason:
+            return found | {"air": "relay", "air_reason": str(reason)}
 
 
 def main() -> None:
-    caller, stop, requests = Writer(_write), threading.Event(), queue.SimpleQueue()
+    drop_capabilities()
+    caller, stop, requests = standard_output(), threading.Event(), queue.SimpleQueue()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     sys.setswitchinterval(0.001)
@@ -55,23 +53,16 @@ def main() -> None:
     if (request := requests.get()) is None:
         return
     message, details, payload = request
-    try:
-        if message is Message.EXAMINE:
-            caller.send(Message.DONE, _examine())
-        else:
-            caller.send(Message.DONE, Session(Commission.from_json(details), payload, caller).run(stop))
-    except InputError as error:
-        caller.send(Message.BAD_INPUT, str(error))
-    except PluginError as error:
-        caller.send(Message.BAD_PLUGIN, str(error))
-    except RunError as error:
-        caller.send(Message.FAILED, str(error))
-    except (Refused, SetupError, Unavailable) as error:
-        caller.send(Message.FAILED, f"The VPKI failed: {error}")
-    except engine.ENGINE_ERRORS as error:
-        caller.send(Message.FAILED, f"Docker failed: {error}")
-    except Exception:
-        caller.send(Message.FAILED, f"The conductor failed:\n{traceback.format_exc()}")
+    with passing_on_errors(caller, "conductor"):
+        try:
+            if message is Message.CHECK_HOST:
+                caller.send(Message.DONE, _check_host(Deployment(*details)))
+            else:
+                caller.send(Message.DONE, Session(RunConfig.from_json(details), payload, caller).run(stop))
+        except (Refused, SetupError, Unavailable) as error:
+            raise RunError(f"The VPKI failed: {error}") from error
+        except engine.ENGINE_ERRORS as error:
+            raise RunError(f"Docker failed: {error}") from error
 
 
 if __name__ == "__main__":

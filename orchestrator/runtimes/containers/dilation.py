@@ -3,48 +3,85 @@
 import math
 import os
 import time
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from ....node.settings import Role, StationSpec
+import numpy as np
+
+from ....attacker.strategies import Strategy, strategy_named
+from ....node.settings import IDEAL, Role, StationSpec
 from ....protocol.signatures import SigningKey, VerifyingKey
-from ...experiment.model import Experiment
 from ...radio.airtime import airtime_s
-from ...topology import Topology, ticks_in
-from .coverage import nominal_hz
+from ...radio.channel import ChannelSetup
+from ...radio.prediction import LinkPredictor
+from ...topology import ticks_in
 
-# What things cost, in units of one signature check, as `benchmarks/containers.py` loads a host.
-_RECEPTION = 0.22
-_CHECK = 1.3
-_FLOOD_FRAME = 0.5
-_BEACON = 7.0
-_PORT_CROSSED = 0.007
 
-TARGET_SHARE = 0.6
-"""Of the free cores. Waiting for a core grows steeply beyond this."""
+class _Costs(NamedTuple):
+    """In units of one signature check, as `benchmarks/containers.py` loads a host."""
+
+    reception: float
+    check: float
+    flood_frame: float
+    beacon: float
+    port_crossed: float
+    poll: float
+
+
+_COSTS = {"bridge": _Costs(0.22, 1.3, 0.5, 7.0, 0.007, 0.7), "relay": _Costs(0.12, 1.2, 0.3, 7.0, 0.0, 0.3)}
+TARGET_SHARE = {"bridge": 0.6, "relay": 0.75}
+"""Of the free cores. Waiting for a core grows steeply beyond it. The relay waits, so it can bear more."""
 _SAMPLED_TICKS = 40
 _FRAME_BYTES = 450
 
 
-def checks_per_s(experiment: Experiment, specs: Sequence[StationSpec], duration_s: float) -> float:
+def nominal_hz(spec: StationSpec, now_s: float) -> float:
+    if spec.role is not Role.FLOODER:
+        return spec.obu.beacon_hz
+    return spec.flood.rate_hz if now_s >= spec.flood.start_s else 0.0
+
+
+def _listens(spec: StationSpec) -> bool:
+    """A plug-in is taken to, since it is not loaded here."""
+    name = spec.flood.strategy
+    return spec.role is not Role.FLOODER or ":" in name or strategy_named(name).listens or _polls_hz(spec) > 0
+
+
+def _polls_hz(spec: StationSpec) -> float:
+    """A flooder that replies or colludes is stepped whether or not it sends."""
+    if spec.role is not Role.FLOODER or ":" in spec.flood.strategy:
+        return 0.0
+    strategy = strategy_named(spec.flood.strategy)
+    polls = strategy.replies or strategy.hear_shared is not Strategy.hear_shared
+    return 1e3 / spec.flood.reaction_ms if polls else 0.0
+
+
+def _most_checks_hz(spec: StationSpec) -> float:
+    if spec.role is Role.FLOODER:
+        return 0.0
+    return math.inf if spec.scheme.name == IDEAL else 1e3 / spec.obu.tau_ms
+
+
+def checks_per_s(setup: ChannelSetup, specs: Sequence[StationSpec], duration_s: float, air: str) -> float:
     """The work in the busiest second of the experiment, in signature checks."""
-    topology, radio = Topology(specs, experiment.radio.range_m), experiment.radio
+    radio, costs, predictor = setup.radio, _COSTS[air], LinkPredictor(setup, specs, "poisson")
     channel_hz = 1 / airtime_s(_FRAME_BYTES, radio.bitrate_mbps)
+    sends_hz = np.array([nominal_hz(spec, duration_s) for spec in specs])
+    sending = np.array([costs.flood_frame if spec.role is Role.FLOODER else costs.beacon for spec in specs])
+    listens, checks_hz = np.array(list(map(_listens, specs))), np.array(list(map(_most_checks_hz, specs)))
+    polling = costs.poll * np.array(list(map(_polls_hz, specs)))
     ticks, most = ticks_in(duration_s), 0.0
     for tick in range(0, ticks, math.ceil(ticks / _SAMPLED_TICKS)):
-        hearers, work = topology.at(tick).hearers, 0.0
-        sends_hz = {station: nominal_hz(specs[station], duration_s) for station in hearers}
-        for station, others in hearers.items():
-            flooder = specs[station].role is Role.FLOODER
-            work += sends_hz[station] * (
-                (_FLOOD_FRAME if flooder else _BEACON) + _PORT_CROSSED * len(hearers)
-            )
-            heard_hz = min(sum(sends_hz[other] for other in others) * (1 - radio.loss), channel_hz)
-            if not flooder:
-                work += _RECEPTION * heard_hz + _CHECK * min(heard_hz, 1e3 / experiment.obu.tau_ms)
-            elif experiment.flooders.strategy != "random":
-                work += _RECEPTION * heard_hz
-        most = max(most, work)
+        links = predictor.at(tick, {})
+        here = np.array(links.stations, int)
+        link_hz = sends_hz[here][links.senders] * (1 if links.losses is None else 1 - links.losses)
+        offered_hz = np.bincount(links.receivers, link_hz, len(here)) * (1 - radio.loss)
+        heard_hz = np.minimum(offered_hz, channel_hz) * listens[here]
+        work = sends_hz[here] * (sending[here] + costs.port_crossed * len(here)) + polling[here]
+        work += costs.reception * heard_hz + costs.check * np.minimum(heard_hz, checks_hz[here])
+        most = max(most, float(work.sum()))
     return most
 
 
@@ -70,6 +107,14 @@ def free_cores(watch_s: float = 0.5) -> float:
     return len(os.sched_getaffinity(0)) * max(idle / max(total, 1), 0.4)
 
 
-def dilation_for(busy_cores: float, cores: float) -> float:
+def usable_cores(containers: Sequence[tuple[str, int]]) -> float:
+    """From each container's kernel and its cores. The most crowded host sets the pace of all."""
+    own = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    cores: dict[str, float] = {**dict(containers), own: free_cores()}
+    counts = Counter(kernel for kernel, _ in containers)
+    return min((cores[kernel] * len(containers) / count for kernel, count in counts.items()), default=1.0)
+
+
+def dilation_for(busy_cores: float, cores: float, air: str) -> float:
     """`busy_cores` is what the experiment would need to run in real time. Rounded up to a quarter."""
-    return max(1.0, math.ceil(4 * busy_cores / (cores * TARGET_SHARE)) / 4)
+    return max(1.0, math.ceil(4 * busy_cores / (cores * TARGET_SHARE[air])) / 4)

@@ -1,5 +1,7 @@
 """The Docker engine: reaching it, and removing what runs have made on it, and nothing else."""
 
+import os
+import platform
 import threading
 import time
 from collections.abc import Callable
@@ -11,14 +13,7 @@ from docker.errors import APIError, DockerException, NotFound
 from requests import RequestException
 
 from ...errors import RunError
-
-RUN_LABEL = "v2xlab.run"
-"""On all that a run makes. Its value is the run's id."""
-OWNER_LABEL = "v2xlab.owner"
-"""The name of the container without which a thing has no purpose."""
-ROLE_LABEL = "v2xlab.role"
-NOT_COMPOSES = {"com.docker.compose.project": "", "com.docker.compose.service": ""}
-"""Compose labels an image that it builds, and would take each container made from it for its own service."""
+from .labels import ENGINE_LABEL, OWNER_LABEL, RUN_LABEL
 
 CONFINED: dict[str, Any] = {
     "cap_drop": ["ALL"],
@@ -29,6 +24,9 @@ CONFINED: dict[str, Any] = {
     "dns": ["127.0.0.1"],
     "dns_opt": ["timeout:1", "attempts:1"],
 }
+UNLABELLED: dict[str, Any] = {"security_opt": [*CONFINED["security_opt"], "label=disable"]}
+"""SELinux would keep a container from the Docker socket."""
+DOCKER_SOCKET = "/var/run/docker.sock"
 ENGINE_ERRORS = (DockerException, RequestException)
 ONE_AT_A_TIME = threading.Lock()
 """Held to start a container. When several join or leave a network at once, Docker can lose count of them, and
@@ -51,8 +49,19 @@ def connect() -> docker.DockerClient:
         ) from error
 
 
+def socket_path(client: docker.DockerClient) -> str:
+    """Where the engine's own host has its socket. That of Docker Desktop, in a guest, is not ours."""
+    address, info = os.environ.get("DOCKER_HOST", ""), client.info()
+    same_host = info["KernelVersion"] == platform.release() and "Desktop" not in info["OperatingSystem"]
+    return address.removeprefix("unix://") if same_host and address.startswith("unix:///") else DOCKER_SOCKET
+
+
+def manages_a_swarm(client: docker.DockerClient) -> bool:
+    return bool((client.info().get("Swarm") or {}).get("ControlAvailable"))
+
+
 def remove_labelled(client: docker.DockerClient, label: str, *, spare: str | None = None) -> None:
-    """Remove the containers, networks and volumes that have `label`, but for the container called `spare`."""
+    """Remove all that has `label`, but for the container called `spare`."""
     api = client.api
     filters: dict[str, Any] = {"label": label}
 
@@ -60,6 +69,10 @@ def remove_labelled(client: docker.DockerClient, label: str, *, spare: str | Non
         found = api.containers(all=True, filters=filters)
         return [each["Id"] for each in found if f"/{spare}" not in (each["Names"] or [])]
 
+    if manages_a_swarm(client):
+        for service in api.services(filters=filters):
+            with suppress(NotFound):
+                api.remove_service(service["ID"])
     for _ in range(_REMOVAL_ROUNDS):
         if not (left := containers()):
             break
@@ -73,11 +86,26 @@ def remove_labelled(client: docker.DockerClient, label: str, *, spare: str | Non
         if spare:
             with suppress(APIError):  # It may never have joined.
                 api.disconnect_container_from_network(spare, network["Id"], force=True)
-        with suppress(NotFound):
-            api.remove_network(network["Id"])
+        _remove_network(client, network)
     for volume in api.volumes(filters=filters)["Volumes"] or []:
         with suppress(APIError):  # One that is still in use goes with its container.
             api.remove_volume(volume["Name"])
+
+
+def _remove_network(client: docker.DockerClient, network: dict[str, Any]) -> None:
+    """A swarm takes a moment to learn that its containers have left, and another to finish removing."""
+    for rounds_left in reversed(range(_REMOVAL_ROUNDS if network["Scope"] == "swarm" else 1)):
+        try:
+            client.api.remove_network(network["Id"])
+            if not client.api.networks(ids=[network["Id"]]):
+                return
+        except NotFound:
+            if not client.api.networks(ids=[network["Id"]]):
+                return
+        except APIError:
+            if not rounds_left:
+                raise
+        time.sleep(0.1)
 
 
 def remove_run(run: str, notify: Callable[[str], None], *, spare: str | None = None) -> None:
@@ -94,6 +122,9 @@ def remove_abandoned(client: docker.DockerClient) -> None:
     api = client.api
     filters: dict[str, Any] = {"label": OWNER_LABEL}
     things = api.containers(all=True, filters=filters) + api.networks(filters=filters)
+    # In a swarm, some may belong to a run whose conductor is on another engine.
+    engine = client.info()["Name"]
+    things = [thing for thing in things if thing["Labels"].get(ENGINE_LABEL, engine) == engine]
     # Listed second, so that an owner which has made anything is certain to be among them.
     running = {name.lstrip("/") for container in api.containers() for name in container["Names"]}
     for owner in {thing["Labels"][OWNER_LABEL] for thing in things} - running:

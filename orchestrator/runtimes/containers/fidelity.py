@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from ....node.container.life import LATE_S, Timekeeping
+from ....node.container.bridge_stepper import LATE_S
+from ....node.container.stepper import Timekeeping
 
 TOLERATED_SHARE = 0.01
 """Of late frames and of late topology updates. Any loss at all, of frames or reports, is a fault."""
@@ -13,6 +14,8 @@ TOLERATED_SHARE = 0.01
 @dataclass
 class Fidelity:
     dilation: float = 1.0
+    late_s: float = LATE_S
+    """From when a frame is late, which depends on the air."""
     frames: int = 0
     late_frames: int = 0
     vehicle_frames: int = 0
@@ -23,10 +26,13 @@ class Fidelity:
     socket_drops: int = 0
     ticks: int = 0
     late_topology: int = 0
+    displaced_frames: int = 0
     late_errands: int = 0
     lost_batches: int = 0
     late_stations: list[str] = field(default_factory=list)
     dead_stations: list[str] = field(default_factory=list)
+    lost_hosts: list[str] = field(default_factory=list)
+    lost_air: str | None = None
     _recent_lag_s: float = 0.0
 
     def add(self, kept: Timekeeping, vehicle: bool) -> None:
@@ -43,7 +49,7 @@ class Fidelity:
 
     def overload(self) -> list[str]:
         """The faults that a higher dilation cures."""
-        late = f"over {LATE_S * 1e3:.0f} ms late"
+        late = f"over {self.late_s * 1e3:.0f} ms late"
         faults = []
         if self.late_frames > TOLERATED_SHARE * self.frames:
             faults.append(f"{self.late_frames / self.frames:.1%} of frames were sent {late}")
@@ -54,10 +60,14 @@ class Fidelity:
             faults.append(f"{self.late_topology} of {self.ticks} topology updates were {late}")
         if self.socket_drops:
             faults.append(f"{self.socket_drops} frames found a socket full")
+        if self.displaced_frames:
+            faults.append(f"{self.displaced_frames} frames came after the relay had stopped waiting for them")
         return faults
 
     def mishaps(self) -> list[str]:
-        faults = []
+        faults = [self.lost_air] if self.lost_air else []
+        if self.lost_hosts:
+            faults.append(f"Hosts were lost, with all their containers: {_some(self.lost_hosts)}.")
         if self.dead_stations:
             faults.append(
                 f"Stations died, and their last observations are lost: {_some(self.dead_stations)}."
@@ -110,6 +120,7 @@ class Fidelity:
                 "late_vehicle_frames_ratio": _share(self.late_vehicle_frames, self.vehicle_frames),
                 "socket_drops": self.socket_drops,
                 "late_topology": self.late_topology,
+                "displaced_frames": self.displaced_frames,
                 "late_errands": self.late_errands,
                 "lost_batches": self.lost_batches,
                 "late_stations": self.late_stations,

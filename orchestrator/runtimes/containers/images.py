@@ -77,7 +77,8 @@ def testbed_image(client: docker.DockerClient, notify: Notify) -> str:
     """The image of this installation. Its tag is a hash of the source, so it cannot be out of date."""
     base = fetched(client, "V2XLAB_PYTHON_IMAGE", notify)
     context = build_context()
-    tag = f"v2xlab:{hashlib.sha256(base.encode() + context).hexdigest()[:16]}"
+    pure = "1" if os.environ.get("V2XLAB_PURE") == "1" else ""
+    tag = f"v2xlab:{hashlib.sha256((base + pure).encode() + context).hexdigest()[:16]}"
     if not local_id(client, tag):
         notify(f"Building the image {tag}. The first build takes a few minutes.")
         try:
@@ -85,7 +86,7 @@ def testbed_image(client: docker.DockerClient, notify: Notify) -> str:
                 fileobj=io.BytesIO(context),
                 custom_context=True,
                 tag=tag,
-                buildargs={"PYTHON_IMAGE": chosen("V2XLAB_PYTHON_IMAGE")},
+                buildargs={"PYTHON_IMAGE": chosen("V2XLAB_PYTHON_IMAGE"), "V2XLAB_PURE": pure},
                 forcerm=True,
                 rm=True,
                 timeout=3600,

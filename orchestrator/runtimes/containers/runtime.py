@@ -4,51 +4,68 @@ import sys
 import time
 from typing import Any
 
-from ....node.container import luggage
+from ....node.container import plugin_archive
 from ....node.observations import Batch
 from ....protocol.trust import Trust
 from ...errors import InputError
 from ...job import Job
 from ...pcap import PcapWriter
-from .commission import Commission
+from ...radio.channel import ChannelSetup
+from .air_client import why_not_bridge
+from .config import RunConfig
 from .fidelity import Fidelity
 from .launch import open_conductor
-from .pipe import CAPTURED, Message
+from .pipe import CAPTURED, Message, Pipe, PipeClosed
 
 
 def run_in_containers(job: Job) -> dict[str, Any]:
+    """On one engine, or on a swarm if that is the job's runtime."""
     plan, experiment, start_cpu_s = job.plan, job.plan.experiment, time.process_time()
+    swarm = job.runtime == "swarm"
+    if experiment.containers.air == "bridge" and (reason := why_not_bridge(experiment, plan.stations, swarm)):
+        raise InputError(f"containers.air: {reason} Choose relay or auto.")
     try:
-        plugins = luggage.pack({experiment.scheme.name, experiment.flooders.strategy})
+        plugins = plugin_archive.pack(set[str]().union(*map(plugin_archive.names_in, plan.stations)))
     except ValueError as error:
         raise InputError(str(error)) from error
+    channel = ChannelSetup.of(plan).to_json()
     job.health.update(Fidelity().take_health(), containers=0, redis_backlog=0)
     job.reached(0.0)
-    with open_conductor(_notify) as conductor:
-        commission = Commission(conductor.site, experiment, plan.duration_s, plan.stations, bool(job.pcap))
-        conductor.send(Message.CONDUCT, commission.to_json(), plugins)
-        stopping = False
-        while True:
-            if job.stop.is_set() and not stopping:
-                stopping = True
-                conductor.send(Message.STOP)
-            match conductor.receive(timeout_s=0.1):
-                case Message.BATCH, _, batch:
-                    job.collector.add(Batch.from_bytes(batch))
-                case Message.CAPTURE, _, frames if job.pcap:
-                    _save(job.pcap, frames)
-                case Message.PROGRESS, (now_s, health), _:
-                    job.health.update(health)
-                    job.collector.digest()  # Little and often, or it would keep a core from the stations.
-                    job.reached(now_s)
-                case Message.TRUST, _, trust:
-                    job.trusted(Trust.from_bytes(trust))
-                case Message.NOTICE, text, _:
-                    _notify(text)
-                case Message.WARNING, text, _:
-                    job.collector.warn(text)
-                case Message.DONE, run_keys, _:
-                    return run_keys | {"cpu_s": run_keys["cpu_s"] + time.process_time() - start_cpu_s}
+    with open_conductor(_notify, swarm) as (deployment, conductor):
+        config = RunConfig(deployment, experiment, plan.duration_s, plan.stations, channel, bool(job.pcap))
+        conductor.send(Message.RUN, config.to_json(), plugins)
+        try:
+            run_keys = _follow(job, conductor)
+        except PipeClosed as error:
+            if not job.now_s:
+                raise
+            return {"faithful": False, "warnings": [f"{error} The stations' last observations are lost."]}
+    return run_keys | {"cpu_s": run_keys["cpu_s"] + time.process_time() - start_cpu_s}
+
+
+def _follow(job: Job, conductor: Pipe) -> dict[str, Any]:
+    stopping = False
+    while True:
+        if job.stop.is_set() and not stopping:
+            stopping = True
+            conductor.send(Message.STOP)
+        match conductor.receive(timeout_s=0.1):
+            case Message.BATCH, _, batch:
+                job.collector.add(Batch.from_bytes(batch))
+            case Message.CAPTURE, _, frames if job.pcap:
+                _save(job.pcap, frames)
+            case Message.PROGRESS, (now_s, health), _:
+                job.health.update(health)
+                job.collector.digest()  # Little and often, or it would keep a core from the stations.
+                job.reached(now_s)
+            case Message.TRUST, _, trust:
+                job.trusted(Trust.from_bytes(trust))
+            case Message.NOTICE, text, _:
+                _notify(text)
+            case Message.WARNING, text, _:
+                job.collector.warn(text)
+            case Message.DONE, run_keys, _:
+                return run_keys
 
 
 def _notify(text: str) -> None:

@@ -8,11 +8,13 @@ from pathlib import Path
 
 from docker.types import Mount
 
-from ....node.container.mailbox import Postcode
+from ....node.container.streams import StreamAddress
 from ....vpki.transport import DEFAULT_PORT, Addresses
 from ...errors import RunError
-from .commission import Site
-from .engine import CONFINED, ONE_AT_A_TIME, ROLE_LABEL, connect
+from .config import Deployment
+from .engine import CONFINED, ONE_AT_A_TIME, connect
+from .labels import ROLE_LABEL
+from .swarm import create_overlay
 
 VPKI_FOLDER = "/shared"
 REDIS_FOLDER = "/secret"
@@ -34,31 +36,36 @@ def command_of(service: str) -> list[str]:
     return command + (["--ltca", ADDRESSES.ltca, "--pca", ADDRESSES.pca] if service == "ra" else [])
 
 
-def start_services(site: Site) -> None:
+def start_services(deployment: Deployment) -> None:
     """Make the control network, move the conductor's own container onto it, and start the services there."""
     with closing(connect()) as client:
         api = client.api
-        api.create_network(site.network, internal=True, labels=site.labels)
-        api.disconnect_container_from_network(site.owner, "none")
-        api.connect_container_to_network(site.owner, site.network)
-        mounts = api.inspect_container(site.owner)["Mounts"]
+        if deployment.swarm:
+            create_overlay(client, deployment)
+        else:
+            api.create_network(deployment.network, internal=True, labels=deployment.labels)
+        api.disconnect_container_from_network(deployment.owner, "none")
+        api.connect_container_to_network(deployment.owner, deployment.network)
+        mounts = api.inspect_container(deployment.owner)["Mounts"]
     volumes = {mount["Destination"]: mount.get("Name") for mount in mounts}
     with ThreadPoolExecutor() as pool:
-        list(pool.map(partial(_start, site, volumes), ["redis", *Addresses._fields]))
+        list(pool.map(partial(_start, deployment, volumes), ["redis", *Addresses._fields]))
 
 
-def _start(site: Site, volumes: dict[str, str], service: str) -> None:
-    image, shared = (site.redis_image, REDIS_FOLDER) if service == "redis" else (site.image, VPKI_FOLDER)
+def _start(deployment: Deployment, volumes: dict[str, str], service: str) -> None:
+    image, shared = (
+        (deployment.redis_image, REDIS_FOLDER) if service == "redis" else (deployment.image, VPKI_FOLDER)
+    )
     with closing(connect()) as client:
         container = client.containers.create(
             str(image),
             command_of(service),
-            name=f"v2xlab-{site.run}-{service}",
+            name=f"v2xlab-{deployment.run}-{service}",
             detach=True,
-            network=site.network,
-            networking_config={site.network: client.api.create_endpoint_config(aliases=[service])},
-            labels=site.labels | {ROLE_LABEL: service},
-            mounts=[Mount("/state", None, labels=site.labels), Mount(shared, volumes[shared])],
+            network=deployment.network,
+            networking_config={deployment.network: client.api.create_endpoint_config(aliases=[service])},
+            labels=deployment.labels | {ROLE_LABEL: service},
+            mounts=[Mount("/state", None, labels=deployment.labels), Mount(shared, volumes[shared])],
             restart_policy={"Name": "on-failure", "MaximumRetryCount": 3},
             cpu_shares=CPU_SHARES,
             **CONFINED,
@@ -67,10 +74,10 @@ def _start(site: Site, volumes: dict[str, str], service: str) -> None:
             container.start()
 
 
-def find_redis(run: str, patience_s: float = 60) -> Postcode:
+def find_redis(run: str, patience_s: float = 60) -> StreamAddress:
     password, deadline_s = Path(REDIS_FOLDER, "password"), time.monotonic() + patience_s
     while not password.exists():
         if time.monotonic() > deadline_s:
             raise RunError("Redis has not started. Its container's log will say why.")
         time.sleep(0.1)
-    return Postcode("redis", 6379, password.read_text(), run)
+    return StreamAddress("redis", 6379, password.read_text(), run)

@@ -10,3 +10,5 @@ datasources:
     editable: false
     jsonData:
       timeInterval: 1s
+      # By default a browser keeps the list of runs for a minute, and a new run would be missing from it.
+      cacheLevel: None

@@ -1,4 +1,4 @@
-"""Runs a vehicle's errands to the VPKI in a thread, and keeps trying while an authority is away."""
+"""Makes a vehicle's requests to the VPKI in a thread, and keeps trying while an authority is away."""
 
 import queue
 import threading
@@ -18,7 +18,7 @@ PROMPT_S = 1.0
 _RETRY_S = 0.2
 
 
-class Errands:
+class VpkiRequests:
     def __init__(self, vehicle: Vehicle, client: Client, deliver: Callable[[Answer], None]) -> None:
         self._vehicle, self._client, self._deliver = vehicle, client, deliver
         self._deadlines_s: dict[Errand, float] = {}
@@ -31,7 +31,7 @@ class Errands:
         return not self._deadlines_s
 
     def dispatch(self, now_s: float) -> int:
-        """Send off the vehicle's new errands, and return how many have now become late."""
+        """Send off the vehicle's new requests, and return how many have now become late."""
         spec = self._vehicle.spec
         for errand in self._vehicle.take_errands():
             if errand not in self._deadlines_s:
@@ -53,7 +53,7 @@ class Errands:
             try:
                 answer = self._ask(errand)
             except Unavailable:
-                # To the back, so that one authority's absence holds up no errand to another.
+                # To the back, so that one authority's absence holds up no request to another.
                 self._waiting.put(errand)
                 time.sleep(_RETRY_S)
                 continue

@@ -1,4 +1,4 @@
-"""A station's packets, sockets and timing, with no engine and no root."""
+"""A station's packets, sockets and timing on the bridge, with no engine and no root."""
 
 import os
 import re
@@ -13,10 +13,10 @@ from support.street import Street, parsed
 
 from containers.testbed import parked, write_experiment
 from v2xlab.attacker.flooder import Flooder
-from v2xlab.node.container import radio, turns
+from v2xlab.node.container import multicast, scheduling
+from v2xlab.node.container.bridge_stepper import BridgeStepper
 from v2xlab.node.container.clock import NOTICE_S, Clock
 from v2xlab.node.container.datagrams import Datagrams
-from v2xlab.node.container.life import Life
 from v2xlab.node.observations import SENT_RECORD
 from v2xlab.orchestrator.experiment.loading import load_experiment
 from v2xlab.orchestrator.plan import make_plan
@@ -42,12 +42,12 @@ def test_every_waiting_datagram_is_read_whole_in_order_with_its_time(count):
 @pytest.mark.parametrize("address", [bytes(6), b"\xff" * 6, bytes.fromhex("02005e00ffff"), b"\x02abcde"])
 @pytest.mark.parametrize("size", [1, 349, 2304])
 def test_a_packet_has_a_right_ip_header_and_a_unicast_source(address, size):
-    packet = radio.packet_of(address, 77, b"x" * size, -0.25)
+    packet = multicast.packet_of(address, 77, b"x" * size, -0.25)
     words = struct.unpack_from("!10H", packet, 14)
     assert sum(words) % 0xFFFF == 0  # RFC 1071
     assert (words[1], packet[6] & 3, packet[26:28]) == (len(packet) - 14, 2, bytes([198, 19]))
     assert packet[28:30] != b"\xff\xff"
-    assert radio.unwrap(10, packet[radio.PAYLOAD_START :]) == (10.25, 77, b"x" * size)
+    assert multicast.unwrap(10, packet[multicast.PAYLOAD_START :]) == (10.25, 77, b"x" * size)
 
 
 @pytest.fixture
@@ -61,9 +61,14 @@ def loopback_radio(monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(socket, "socket", lambda *_: Bound())
-        transmitter = radio.Transmitter()
+        transmitter = multicast.Transmitter()
     with ours, theirs:
-        yield transmitter, Datagrams(ours, radio.MTU_BYTES)
+        yield transmitter, Datagrams(ours, multicast.MTU_BYTES)
+
+
+def stepper_of(spec, trust, transmitter, batches):
+    flooder = Flooder(spec, trust)
+    return BridgeStepper(spec, flooder, lambda batch, _: batches.append(batch), transmitter, 6, trust.epoch_s)
 
 
 @pytest.mark.parametrize("stop_s", [None, 0.61])
@@ -73,16 +78,16 @@ def test_a_flooder_sends_all_that_it_counts_and_at_most_20_ms_early(tmp_path, lo
         -1
     ]
     (transmitter, air), trust, batches, early_s, sent = loopback_radio, Street().trust, [], [], []
-    life = Life(spec, Flooder(spec, trust), transmitter, 6, lambda batch, _: batches.append(batch))
+    stepper = stepper_of(spec, trust, transmitter, batches)
     clock = Clock(time.monotonic(), dilation=5)
-    while not life.over:
-        life.advance(clock, now_s := life.next_s)
+    while not stepper.over:
+        stepper.advance(clock, now_s := stepper.next_s)
         if stop_s and now_s > stop_s - NOTICE_S / clock.dilation:
-            life.end_s = stop_s
+            stepper.end_s = stop_s
         for packet in air.drain()[1]:
-            sent.append(packet[radio.HEADER_BYTES :])
+            sent.append(packet[multicast.HEADER_BYTES :])
             early_s.append(parsed(sent[-1]).generated_s - now_s)
-    batches.append(life.finish()[0])
+    batches.append(stepper.finish()[0])
 
     alone, expected = Flooder(spec, trust), []
     while alone.wake_s < (stop_s or 2):
@@ -98,9 +103,9 @@ def test_stations_observe_on_the_second_and_report_at_moments_of_their_own(tmp_p
     (transmitter, air), trust, first_reports_s = loopback_radio, Street().trust, []
     for spec in specs[2:]:
         batches, reported_s = [], []
-        life = Life(spec, Flooder(spec, trust), transmitter, 6, lambda batch, _, to=batches: to.append(batch))
-        while not life.over:
-            life.advance(Clock(time.monotonic(), dilation=5), now_s := life.next_s)
+        stepper = stepper_of(spec, trust, transmitter, batches)
+        while not stepper.over:
+            stepper.advance(Clock(time.monotonic(), dilation=5), now_s := stepper.next_s)
             reported_s += [now_s] * (len(batches) - len(reported_s))
             air.drain()
         assert [batch.until_s for batch in batches] == [1, 2]
@@ -115,10 +120,10 @@ def test_stations_observe_on_the_second_and_report_at_moments_of_their_own(tmp_p
 def test_a_stations_threads_get_the_long_slice():
     program = """
 import threading
-from v2xlab.node.container.turns import take_turns
-take_turns()
+from v2xlab.node.container.scheduling import request_long_slices
+request_long_slices()
 threading.Thread(target=lambda: print(open("/proc/thread-self/sched").read())).start()
 """
     report = subprocess.check_output([sys.executable, "-c", program], text=True)
     fields = dict(re.findall(r"^(\S+) +: +(\d+)$", report, re.MULTILINE))
-    assert (int(fields["policy"]), int(fields["se.slice"])) == (os.SCHED_BATCH, turns.SLICE_NS)
+    assert (int(fields["policy"]), int(fields["se.slice"])) == (os.SCHED_BATCH, scheduling.SLICE_NS)

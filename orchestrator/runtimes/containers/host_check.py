@@ -9,21 +9,23 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import docker
 
 from ...errors import RunError
 from . import engine, images
+from .bridge.shaper import Shaper
 from .launch import open_conductor
 from .pipe import Message
-from .shaper import Shaper
 
 _STATION_BYTES = 75e6
 """With its share of the engine's own processes."""
-_NEIGHBOURS_A_STATION = 8
-"""A station and each of four services have an ARP entry for each other, all in the host's one table."""
+_NEIGHBOURS_A_STATION = 10
+"""A station and each of five services have an ARP entry for each other, all in the host's one table."""
 _MANY_STATIONS = 250
+_AMPLE_BUFFER_BYTES = 1 << 20
+"""Holds what a full channel at 6 Mbit/s brings between two of a vehicle's beacons, twice over."""
 
 
 class Grade(StrEnum):
@@ -38,7 +40,7 @@ class Finding(NamedTuple):
     text: str
 
 
-def examine(notify: images.Notify) -> Iterator[Finding]:
+def check_host(notify: images.Notify) -> Iterator[Finding]:
     yield Finding(
         Grade.OK, "Simulator", f"It needs nothing more than this Python {platform.python_version()}."
     )
@@ -58,8 +60,8 @@ def _sumo() -> Finding:
 
 def _containers(client: docker.DockerClient, notify: images.Notify) -> Iterator[Finding]:
     info = client.info()
-    if info["OSType"] != "linux" or any("rootless" in option for option in info["SecurityOptions"] or []):
-        raise RunError("The container runtime needs a Linux engine that runs as root.")
+    if info["OSType"] != "linux":
+        raise RunError("The container runtime needs an engine that runs Linux containers.")
     memory = info["MemTotal"]
     yield Finding(
         Grade.OK,
@@ -74,26 +76,62 @@ def _containers(client: docker.DockerClient, notify: images.Notify) -> Iterator[
         yield Finding(
             Grade.NOTE,
             "Images",
-            f"The first run will pull {' and '.join(missing)}, and the radio cannot be tested until then. "
+            f"The first run will pull {' and '.join(missing)}, and the air cannot be tested until then. "
             "With no registry, build stand-ins with tools/stand-in-images in v2xlab's repository.",
         )
         return
-    with open_conductor(notify) as conductor:
-        yield Finding(Grade.OK, "Images", f"{conductor.site.image} is built.")
-        conductor.send(Message.EXAMINE)
+    with open_conductor(notify) as (deployment, conductor):
+        yield Finding(Grade.OK, "Images", f"{deployment.image} is built.")
+        conductor.send(Message.CHECK_HOST, deployment)
         answer = conductor.receive(timeout_s=120)
     if answer is None:
         raise RunError("The multicast self-test did not finish.")
-    yield Finding(Grade.OK, "Radio", "A multicast frame reached a station in range, and none out of range.")
-    if answer[1]["shaper"] == Shaper.NETEM:
+    yield from air_findings(answer[1])
+    if engine.manages_a_swarm(client):
+        yield _swarm(client, deployment.image)
+
+
+def air_findings(found: dict[str, Any]) -> Iterator[Finding]:
+    """From what the conductor found on the engine's host."""
+    rmem_max = f"net.core.rmem_max is {found['rmem_max']:,}"
+    if found["air"] == "relay":
+        yield Finding(Grade.OK, "Air", f"relay, as this host cannot have the bridge. {found['air_reason']}")
+        yield Finding(Grade.OK, "Buffers", f"{rmem_max}. The relay repeats what a full socket drops.")
+        return
+    yield Finding(
+        Grade.OK,
+        "Air",
+        "bridge, as the kernel allows it. A multicast frame reached a station in range, and none out of "
+        "range. An experiment with DCC gets the relay.",
+    )
+    if found["shaper"] == Shaper.NETEM:
         yield Finding(Grade.OK, "Shaper", "netem: loss, bit rate, delay and jitter.")
     else:
         yield Finding(
             Grade.NOTE,
             "Shaper",
-            "tbf: loss and bit rate. radio.delay_ms and radio.jitter_ms need netem: `modprobe sch_netem` "
-            "on the Docker host, if its kernel has the module.",
+            "tbf: loss and bit rate. An experiment with radio.delay_ms gets the relay, unless "
+            "`modprobe sch_netem` on the Docker host finds that module.",
         )
+    if found["rmem_max"] >= _AMPLE_BUFFER_BYTES:
+        yield Finding(Grade.OK, "Buffers", f"{rmem_max}.")
+    else:
+        yield Finding(
+            Grade.NOTE,
+            "Buffers",
+            f"{rmem_max}, so stations on the bridge wake more often, and lose frames sooner on a busy host. "
+            "Use containers.air: relay, or: sysctl -w net.core.rmem_max=4194304",
+        )
+
+
+def _swarm(client: docker.DockerClient, image: str) -> Finding:
+    nodes = [
+        node["Description"]["Hostname"]
+        for node in client.api.nodes()
+        if node["Status"]["State"] == "ready" and node["Spec"]["Availability"] == "active"
+    ]
+    text = f"--runtime swarm can use {', '.join(sorted(nodes)) or 'no node'}. Each needs the image {image}."
+    return Finding(Grade.OK if nodes else Grade.NOTE, "Swarm", text)
 
 
 def _compose() -> Finding:

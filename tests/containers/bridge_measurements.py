@@ -1,6 +1,6 @@
 """Measures the real bridge and prints the figures as JSON. As a program, it can run under another kernel.
 
-All traffic stays in the namespaces that `Air` and `Probe` make.
+All traffic stays in the namespaces that `Bridge` and `Probe` make.
 """
 
 import json
@@ -10,9 +10,9 @@ import time
 from contextlib import ExitStack, closing
 
 from v2xlab.orchestrator.experiment.radio import Radio
-from v2xlab.orchestrator.runtimes.containers.air import Air
-from v2xlab.orchestrator.runtimes.containers.links import Table
-from v2xlab.orchestrator.runtimes.containers.selftest import Probe, self_test
+from v2xlab.orchestrator.runtimes.containers.bridge.links import Table
+from v2xlab.orchestrator.runtimes.containers.bridge.network import Bridge
+from v2xlab.orchestrator.runtimes.containers.bridge.selftest import Probe, self_test
 
 ADDRESS = bytes.fromhex("020000000001")
 
@@ -65,7 +65,7 @@ def delay_deciles_ms(air):
 
 
 if __name__ == "__main__":
-    with closing(Air()) as air:
+    with closing(Bridge()) as air:
         if sys.argv[1:]:
             air.shaper = type(air.shaper)(sys.argv[1])
         self_test(air)

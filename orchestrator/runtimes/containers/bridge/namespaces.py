@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Self
 
-from ...errors import RunError
+from ....errors import RunError
 
 _CLONE_NEWNET = 0x40000000
 _OWN = "/proc/thread-self/ns/net"
@@ -18,7 +18,7 @@ def _check(result: int, action: str) -> None:
     if result:
         raise RunError(
             f"Cannot {action} a network namespace: {os.strerror(ctypes.get_errno())}. "
-            "The container runtime needs an engine that grants CAP_SYS_ADMIN and CAP_NET_ADMIN."
+            "The bridge needs an engine that grants CAP_SYS_ADMIN and CAP_NET_ADMIN."
         )
 
 

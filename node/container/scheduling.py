@@ -17,7 +17,7 @@ _SCHED_ATTR = Struct("IIQiIQQQ")
 """Size, policy, flags, nice, priority, runtime, deadline and period."""
 
 
-def take_turns() -> None:
+def request_long_slices() -> None:
     """Threads started later inherit this. It needs no privilege, and a refusal only costs time."""
     with suppress(OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # Do not cut in on waking.

@@ -1,15 +1,15 @@
-"""Trying the air before any station depends on it."""
+"""Trying the bridge before any station depends on it."""
 
 import time
 from contextlib import ExitStack, closing
 
-from ....node.container.radio import INTERFACE, Receiver, Transmitter
-from ....protocol.frames import MAX_FRAME_BYTES
-from ...errors import RunError
-from ...experiment.radio import Radio
-from .air import Air
+from .....node.container.multicast import INTERFACE, Receiver, Transmitter
+from .....protocol.frames import MAX_FRAME_BYTES
+from ....errors import RunError
+from ....experiment.radio import Radio
 from .links import Table
 from .namespaces import Namespace
+from .network import Bridge
 
 _PATIENCE_S = 5
 _ADDRESS = bytes.fromhex("02005e100001")
@@ -18,9 +18,9 @@ _ADDRESS = bytes.fromhex("02005e100001")
 class Probe:
     """A station's radio without the station, in a namespace of its own."""
 
-    def __init__(self, air: Air) -> None:
+    def __init__(self, bridge: Bridge) -> None:
         self.namespace = Namespace.new()
-        self.port = air.attach(self.namespace)
+        self.port = bridge.attach(self.namespace)
         with self.namespace.entered():
             self.transmitter, self.receiver = Transmitter(), Receiver()
 
@@ -31,14 +31,14 @@ class Probe:
         self.namespace.close()
 
 
-def self_test(air: Air) -> None:
+def self_test(bridge: Bridge) -> None:
     """The largest frame must reach a station in range through the shaper, whole, and no other station."""
     frame = bytes(index % 251 for index in range(MAX_FRAME_BYTES))
     with ExitStack() as probes:
-        sender, near, far = (probes.enter_context(closing(Probe(air))) for _ in range(3))
-        air.tune(Radio())
-        air.shape(near.port, Radio(), dilation=1)
-        air.links.set(Table([sender.port], [near.port]))
+        sender, near, far = (probes.enter_context(closing(Probe(bridge))) for _ in range(3))
+        bridge.tune(Radio())
+        bridge.shape(near.port, Radio(), dilation=1)
+        bridge.links.set(Table([sender.port], [near.port]))
         heard, deadline_s = [], time.monotonic() + _PATIENCE_S
         while not heard and time.monotonic() < deadline_s:
             sender.transmitter.send(_ADDRESS, 0, frame)
@@ -48,4 +48,4 @@ def self_test(air: Air) -> None:
             raise RunError("The multicast self-test failed: a frame did not reach a station in range.")
         if far.receiver.receive():
             raise RunError("The multicast self-test failed: a station out of range heard a frame.")
-        air.links.set(Table())
+        bridge.links.set(Table())

@@ -9,21 +9,25 @@ import threading
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from support.tools import ROOT, need, unavailable
 
 from containers.testbed import wait_until, write_experiment
+from v2xlab.node.container.bridge_stepper import longest_sleep_s
 from v2xlab.node.container.clock import Clock
-from v2xlab.orchestrator.errors import RunError
+from v2xlab.node.container.multicast import Receiver
+from v2xlab.orchestrator.errors import InputError, RunError
 from v2xlab.orchestrator.experiment.loading import load_experiment
+from v2xlab.orchestrator.experiment.radio import Radio
 from v2xlab.orchestrator.plan import make_plan
-from v2xlab.orchestrator.runtimes.containers.air import Air, Tap
-from v2xlab.orchestrator.runtimes.containers.coverage import Coverage
-from v2xlab.orchestrator.runtimes.containers.fidelity import Fidelity
-from v2xlab.orchestrator.runtimes.containers.links import Table
-from v2xlab.orchestrator.runtimes.containers.selftest import Probe, self_test
+from v2xlab.orchestrator.radio.channel import ChannelSetup
+from v2xlab.orchestrator.runtimes.containers.air import AirStatus
+from v2xlab.orchestrator.runtimes.containers.bridge.link_updates import LinkUpdates, Port
+from v2xlab.orchestrator.runtimes.containers.bridge.links import Table
+from v2xlab.orchestrator.runtimes.containers.bridge.network import Bridge, Tap
+from v2xlab.orchestrator.runtimes.containers.bridge.selftest import Probe, self_test
+from v2xlab.orchestrator.runtimes.containers.bridge.shaper import Shaper, refuse_what_cannot_be_shaped
 
 pytestmark = pytest.mark.containers
 ADDRESS = bytes.fromhex("02aabbccddee")
@@ -39,7 +43,7 @@ def able_to_make_namespaces():
 
 @pytest.fixture
 def air():
-    with closing(Air()) as air:
+    with closing(Bridge()) as air:
         yield air
 
 
@@ -47,6 +51,10 @@ def air():
 def probes(air):
     with ExitStack() as held:
         yield [held.enter_context(closing(Probe(air))) for _ in range(3)]
+
+
+def updates_for(air, plan):
+    return LinkUpdates(air, ChannelSetup.of(plan), plan.stations, "poisson")
 
 
 def heard_by(probe):
@@ -96,17 +104,45 @@ def test_a_link_is_rewritten_only_when_its_loss_leaves_the_slack_or_its_sector_c
     assert marks_after([3, 49, 50], [2, 0, 1]) == [(3, 2), (47, 0), (50, 1)]
 
 
-def test_under_contention_links_join_stations_aboard_to_listeners_by_sector(air, tmp_path):
+def test_under_contention_links_join_stations_with_a_port_to_listeners_by_sector(air, tmp_path):
     vehicles = {"a": (0, 0), "b": (50, 50), "c": (60, 40), "d": lambda t: (-20, 10 - 30 * t), "e": (5, 5)}
     plan = make_plan(load_experiment(write_experiment(tmp_path, vehicles, 4, radio={"model": "contention"})))
-    aboard = {index: SimpleNamespace(port=10 + index, listens=index > 0) for index in range(4)}
-    coverage = Coverage(air, plan.experiment, plan.stations)
+    ports = {index: Port(10 + index, listens=index > 0) for index in range(4)}
+    updates = updates_for(air, plan)
     for tick, sectors in ((0, [0, 0, 1]), (39, [0, 0, 2])):
-        table = coverage.links_at(tick, aboard, tick / 10)
+        table = updates.links_at(tick, ports, tick / 10)
         assert table.sender_ports.tolist() == [10, 10, 10, 11, 11, 12, 12, 13, 13]
         assert table.receiver_ports.tolist() == [11, 12, 13, 12, 13, 11, 13, 11, 12]
         assert table.sectors[:3].tolist() == sectors
-    air.links.set(coverage.links_at(39, {}, 3.9))  # Every container has gone.
+    air.links.set(updates.links_at(39, {}, 3.9))  # Every container has gone.
+
+
+def test_under_sinr_a_link_loses_more_with_distance_and_behind_a_building(air, tmp_path):
+    house = '<poly id="house" type="building" shape="-9,20 9,20 9,40 -9,40 -9,20"/>'
+    (tmp_path / "town.poly.xml").write_text(f"<additional>{house}</additional>")
+    radio = {"model": "sinr", "buildings": str(tmp_path / "town.poly.xml"), "range_m": 100}
+    vehicles = {"a": (0, 0), "near": (90, 0), "shaded": (0, 90), "way off": (-280, 0)}
+    plan = make_plan(load_experiment(write_experiment(tmp_path, vehicles, 2, radio=radio)))
+    table = updates_for(air, plan).links_at(0, {index: Port(1 + index, True) for index in range(4)}, 0)
+    from_a = table.sender_ports == 1
+    loss = dict(zip(table.receiver_ports[from_a].tolist(), table.loss_percent[from_a].tolist(), strict=True))
+    assert loss[2] < 5 and 10 < loss[4] < 95 and loss.get(3, 100) > 50
+
+
+@pytest.mark.parametrize("size_bytes", [163, 320, 517, 2304])
+def test_with_ubuntus_rmem_max_a_full_channel_overflows_no_socket_between_wakes(air, probes, size_bytes):
+    """Asking for that much gives what asking for more would give there."""
+    alice, bob, _ = probes
+    air.links.set(Table([alice.port], [bob.port]))
+    with bob.namespace.entered(), closing(Receiver(buffer_bytes=212_992)) as receiver:
+        frames = round(longest_sleep_s(receiver, 6) * 6e6 / (8 * (size_bytes + 36)))
+        for _ in range(frames):
+            alice.transmitter.send(ADDRESS, 0, bytes(size_bytes))
+        time.sleep(0.05)
+        assert (len(receiver.receive()), receiver.drops) == (frames, 0)
+        for _ in range(1000):
+            alice.transmitter.send(ADDRESS, 0, bytes(size_bytes))
+        assert receiver.drops > 0
 
 
 def test_the_links_follow_a_vehicle_that_drives_past(air, probes, tmp_path):
@@ -114,11 +150,9 @@ def test_the_links_follow_a_vehicle_that_drives_past(air, probes, tmp_path):
     radio = {"model": "disc", "range_m": 20}
     plan = make_plan(load_experiment(write_experiment(tmp_path, vehicles, 4, radio=radio)))
     driver, far, roadside = probes
-    aboard = {index: SimpleNamespace(port=probe.port, listens=True) for index, probe in enumerate(probes)}
-    coverage, clock = Coverage(air, plan.experiment, plan.stations), Clock(time.monotonic(), dilation=1.5)
-    follower = threading.Thread(
-        target=coverage.follow, args=(clock, 4, aboard, Fidelity(), threading.Event())
-    )
+    ports = {index: Port(probe.port, listens=True) for index, probe in enumerate(probes)}
+    updates, clock = updates_for(air, plan), Clock(time.monotonic(), dilation=1.5)
+    follower = threading.Thread(target=updates.follow, args=(clock, 4, ports, AirStatus(), threading.Event()))
     follower.start()
     heard_s = []
     while clock.now() < 4:
@@ -170,17 +204,23 @@ def test_the_air_has_no_address_no_route_and_no_device_but_its_ports(air, probes
     assert {route["dst"] for route in listing(["route", "show", "table", "all"])} <= {"ff00::/8"}
 
 
+def test_without_netem_a_delay_is_refused_by_name():
+    refuse_what_cannot_be_shaped(Shaper.NETEM, Radio(delay_ms=5, jitter_ms=1))
+    with pytest.raises(InputError, match=r"radio\.delay_ms and radio\.jitter_ms cannot be honoured"):
+        refuse_what_cannot_be_shaped(Shaper.TBF, Radio(delay_ms=5, jitter_ms=1))
+
+
 def test_the_self_test_notices_a_bridge_that_carries_nothing(air, monkeypatch):
     self_test(air)
     air.namespace.run("ip", ["link set air down"])
-    monkeypatch.setattr("v2xlab.orchestrator.runtimes.containers.selftest._PATIENCE_S", 0.2)
+    monkeypatch.setattr("v2xlab.orchestrator.runtimes.containers.bridge.selftest._PATIENCE_S", 0.2)
     with pytest.raises(RunError, match="did not reach a station in range"):
         self_test(air)
 
 
 @pytest.mark.parametrize("shaper", ["tbf", "netem"])
 def test_measured_loss_and_rate_are_those_that_were_set(air, shaper):
-    command = [sys.executable, Path(__file__).with_name("air_measurements.py"), shaper]
+    command = [sys.executable, Path(__file__).with_name("bridge_measurements.py"), shaper]
     if shaper == "netem" and air.shaper != "netem":
         need("apt-get")
         command.insert(0, ROOT / "tools" / "in-guest")

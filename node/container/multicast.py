@@ -1,4 +1,4 @@
-"""A station's radio: UDP multicast on `radio0`, and on nothing else.
+"""A station's sockets under `bridge`: UDP multicast on `radio0`, and on nothing else.
 
 Neither the interface nor the destination can be set, so a flood has nowhere to go but the testbed's bridge.
 """
@@ -18,16 +18,16 @@ OWN_ADDRESS: Final = "198.18.0.1/15"
 pass a reverse-path filter. The block is set aside for testbeds by RFC 2544."""
 MTU_BYTES: Final = 2400
 
-_SLIP: Final = Struct("!If")
+_PREFIX: Final = Struct("!If")
 """Goes before the frame: its label, and by how many seconds its sender's process was late."""
-_SLIP_BYTES: Final = _SLIP.size
+_PREFIX_BYTES: Final = _PREFIX.size
 _HEADERS: Final = Struct("!6sB5sH HH4xHHHH4s HHH2x If")
-"""Ethernet, IP, UDP without a checksum, and the slip."""
+"""Ethernet, IP, UDP without a checksum, and that prefix."""
 _IP_BYTES: Final = 20
 _UDP_BYTES: Final = 8
 HEADER_BYTES: Final = _HEADERS.size
 """What the bridge carries in front of each frame."""
-PAYLOAD_START: Final = HEADER_BYTES - _SLIP_BYTES
+PAYLOAD_START: Final = HEADER_BYTES - _PREFIX_BYTES
 
 _IPV4: Final = 0x0800
 _IP_START: Final = 0x4500
@@ -42,7 +42,7 @@ _KERNEL_BYTES_PER_DATAGRAM: Final = 2304
 
 def packet_of(address: bytes, label: int, data: bytes, lag_s: float) -> bytes:
     """An Ethernet frame from `address`, whose IP source derives from it, so that both change together."""
-    udp_bytes = _UDP_BYTES + _SLIP_BYTES + len(data)
+    udp_bytes = _UDP_BYTES + _PREFIX_BYTES + len(data)
     ip_bytes = _IP_BYTES + udp_bytes
     # The last address is the subnet's broadcast, which the kernel refuses as a source.
     host = (address[3] << 16 | address[4] << 8 | address[5]) % 0xFFFF
@@ -60,9 +60,9 @@ def packet_of(address: bytes, label: int, data: bytes, lag_s: float) -> bytes:
 
 def unwrap(at_s: float, payload: bytes) -> tuple[float, int, bytes]:
     """The monotonic time at which a frame would have come from a punctual sender, its label and its bytes."""
-    slip: tuple[int, float] = _SLIP.unpack_from(payload)
-    label, lag_s = slip
-    return at_s - lag_s, label, payload[_SLIP_BYTES:]
+    prefix: tuple[int, float] = _PREFIX.unpack_from(payload)
+    label, lag_s = prefix
+    return at_s - lag_s, label, payload[_PREFIX_BYTES:]
 
 
 class Transmitter:
@@ -86,9 +86,9 @@ class Transmitter:
 
 
 class Receiver:
-    def __init__(self) -> None:
+    def __init__(self, buffer_bytes: int = _WANTED_BUFFER_BYTES) -> None:
         self._socket = sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _WANTED_BUFFER_BYTES)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer_bytes)
         self._datagrams = Datagrams(sock, MTU_BYTES)
         sock.bind((GROUP, PORT))
         membership = Struct("4s4si").pack(_GROUP_ADDRESS, bytes(4), socket.if_nametoindex(INTERFACE))

@@ -2,12 +2,12 @@
 
 from enum import StrEnum
 
-from ....node.container.radio import HEADER_BYTES
-from ....protocol.frames import MAX_FRAME_BYTES
-from ...errors import InputError, RunError
-from ...experiment.radio import Radio
-from ...radio.airtime import OVERHEAD_BYTES
-from ...radio.disc import BACKLOG_S
+from .....node.container.multicast import HEADER_BYTES
+from .....protocol.frames import MAX_FRAME_BYTES
+from ....errors import InputError, RunError
+from ....experiment.radio import Radio
+from ....radio.airtime import OVERHEAD_BYTES
+from ....radio.disc import BACKLOG_S
 from .namespaces import Namespace
 
 _NETEM_LIMIT = 1_000_000
@@ -32,8 +32,8 @@ def refuse_what_cannot_be_shaped(shaper: Shaper, radio: Radio) -> None:
     keys = [f"radio.{key}" for key in ("delay_ms", "jitter_ms") if getattr(radio, key)]
     if keys and shaper is Shaper.TBF:
         raise InputError(
-            f"{' and '.join(keys)} cannot be honoured in containers here, because the Docker host's kernel "
-            "has no netem. Load it there (`modprobe sch_netem`), use the simulator, or set it to 0."
+            f"{' and '.join(keys)} cannot be honoured by the bridge here, because the Docker host's kernel "
+            "has no netem. `modprobe sch_netem` may load it."
         )
 
 

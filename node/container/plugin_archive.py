@@ -1,4 +1,4 @@
-"""Carrying plug-ins to containers, which see none of the host's files."""
+"""Packs plug-ins for containers, which see none of the host's files."""
 
 import io
 import sys
@@ -47,14 +47,19 @@ def unpack(archive: bytes) -> None:
     sys.path.append(str(FOLDER))
 
 
+def names_in(spec: StationSpec) -> set[str]:
+    """Whatever a station is told to load, built in or not."""
+    return {name for name in (spec.scheme.name, spec.flood.strategy, spec.insider.strategy) if name}
+
+
 def relocated(spec: StationSpec) -> StationSpec:
     """The spec with its plug-ins named as they lie once unpacked."""
-    scheme, strategy = (
-        f"{FOLDER}/files{name}" if _is_file(name) else name
-        for name in (spec.scheme.name, spec.flood.strategy)
-    )
+    moved = {name: f"{FOLDER}/files{name}" if _is_file(name) else name for name in names_in(spec)}
     return replace(
-        spec, scheme=replace(spec.scheme, name=scheme), flood=replace(spec.flood, strategy=strategy)
+        spec,
+        scheme=replace(spec.scheme, name=moved[spec.scheme.name]),
+        flood=replace(spec.flood, strategy=moved[spec.flood.strategy]),
+        insider=replace(spec.insider, strategy=spec.insider.strategy and moved[spec.insider.strategy]),
     )
 
 

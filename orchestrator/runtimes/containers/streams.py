@@ -9,7 +9,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from ....node.container.mailbox import Order, Postcode, Report
+from ....node.container.streams import Command, Report, StreamAddress
 from ...errors import RunError
 
 PATIENCE_S = 60
@@ -18,44 +18,44 @@ _GATHER_S = 0.05
 """Reading reports as each one comes would cost more than handling them."""
 
 
-class Letter(NamedTuple):
-    container: int
+class Entry(NamedTuple):
+    container: str
     number: int
     report: Report
     details: Any
     batch: bytes
 
 
-class PostOffice:
-    """Rides out a Redis restart: orders wait here, and reading goes on from where it was."""
+class ConductorStreams:
+    """Rides out a Redis restart: commands wait here, and reading goes on from where it was."""
 
-    def __init__(self, postcode: Postcode) -> None:
+    def __init__(self, address: StreamAddress) -> None:
         self.backlog = 0
         """Reports in Redis that have not been read."""
         self.away = False
-        self._postcode = postcode
+        self._address = address
         self._redis: Any = redis.Redis(
-            postcode.host,
-            postcode.port,
-            password=postcode.password,
+            address.host,
+            address.port,
+            password=address.password,
             protocol=2,
             socket_connect_timeout=2,
             socket_timeout=10,
             retry=Retry(NoBackoff(), 0),
         )
         self._unsent: deque[tuple[str, dict[str, bytes | str]]] = deque()
-        self._keys = {postcode.reports}
+        self._keys = {address.reports, address.collusion}
         self._read_to = b"0"
         self._answered_s = time.monotonic()
 
-    def order(self, container: int, order: Order, details: Any, parcel: bytes = b"") -> None:
-        stream = self._postcode.orders(container)
+    def command(self, container: str, command: Command, details: Any, payload: bytes = b"") -> None:
+        stream = self._address.commands(container)
         self._keys.add(stream)
-        self._unsent.append((stream, {"order": json.dumps([order, details]), "parcel": parcel}))
+        self._unsent.append((stream, {"command": json.dumps([command, details]), "payload": payload}))
 
-    def exchange(self) -> list[Letter]:
-        """Send the waiting orders, and wait briefly for reports."""
-        stream = self._postcode.reports
+    def exchange(self) -> list[Entry]:
+        """Send the waiting commands, and wait briefly for reports."""
+        stream = self._address.reports
         if not self.backlog and not self._unsent:
             time.sleep(_GATHER_S)
         try:
@@ -77,11 +77,11 @@ class PostOffice:
         entries = found[0][1] if found else []
         # Trimming leaves the last report that was read.
         self.backlog = max(0, length - len(entries) - (self._read_to != b"0"))
-        letters = []
+        received = []
         for self._read_to, entry in entries:
             container, number, report, details = json.loads(entry[b"head"])
-            letters.append(Letter(container, number, Report(report), details, entry[b"batch"]))
-        return letters
+            received.append(Entry(container, number, Report(report), details, entry[b"batch"]))
+        return received
 
     def close(self) -> None:
         """Leave nothing of this run in a Redis that outlives it."""

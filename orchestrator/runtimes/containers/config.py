@@ -1,0 +1,51 @@
+"""What the conductor and the air are told at their start."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+from ....node.settings import StationSpec
+from ...experiment.model import Experiment
+from .labels import ENGINE_LABEL, OWNER_LABEL, RUN_LABEL
+
+
+class Deployment(NamedTuple):
+    """Where a run takes place."""
+
+    run: str
+    owner: str
+    """The name of the conductor's container."""
+    engine: str
+    """The name of the engine that it runs on."""
+    image: str
+    network: str
+    """The internal network that all the containers share."""
+    redis_image: str | None
+    """None under Compose, which runs Redis and the VPKI itself."""
+    swarm: bool = False
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {RUN_LABEL: self.run, OWNER_LABEL: self.owner, ENGINE_LABEL: self.engine}
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    deployment: Deployment
+    experiment: Experiment
+    duration_s: float
+    stations: list[StationSpec]
+    channel: str
+    """A `ChannelSetup`, as JSON."""
+    pcap: bool
+
+    def to_json(self) -> list[Any]:
+        stations = [spec.to_json() for spec in self.stations]
+        experiment = self.experiment.model_dump(mode="json")
+        return [self.deployment, experiment, self.duration_s, stations, self.channel, self.pcap]
+
+    @classmethod
+    def from_json(cls, values: list[Any]) -> Self:
+        deployment, experiment, duration_s, stations, channel, pcap = values
+        specs = [StationSpec.from_json(text) for text in stations]
+        settings = Experiment.model_validate(experiment)
+        return cls(Deployment(*deployment), settings, duration_s, specs, channel, pcap)

@@ -1,0 +1,1 @@
+"""The air `relay`: stations exchange UDP datagrams with the simulator's own medium."""
