@@ -169,22 +169,23 @@ class Session:
     def _follow(self, clock: Clock, stop: threading.Event) -> None:
         """Look after the stations until they have finished."""
         pool, air = self._pool, self._air
-        end_s, progress_s, stopping = self._config.duration_s, 0.0, False
+        end_s, reached_s, progress_s, stopping = self._config.duration_s, 0.0, 0.0, False
         while (now_s := clock.now()) < end_s or not pool.finished:
             # The relay falls behind the clock on a host that is too slow.
-            reached_s = min(now_s, air.status.now_s)
+            before_s, reached_s = reached_s, min(now_s, air.status.now_s)
             if stop.is_set() and not stopping:
                 ahead_s = NOTICE_S / clock.dilation + 2 * FLOOD_AHEAD_S
                 stopping, end_s = True, min(end_s, max(min(now_s, reached_s + _STATUS_AGE_S), 0) + ahead_s)
                 pool.stop(end_s)
             self._poll(now_s)
-            if self._streams.away or reached_s < end_s:
+            if self._streams.away or before_s < reached_s < end_s:
                 pool.last_report_s = time.monotonic()
             if progress_s <= reached_s < end_s:
                 progress_s = reached_s + _PROGRESS_S / min(clock.dilation, 2)
                 self._report_progress(reached_s)
             if time.monotonic() - pool.last_report_s > END_PATIENCE_S:
                 pool.give_up()
+                end_s = min(end_s, reached_s)
                 break
         self._report_progress(end_s)
 
