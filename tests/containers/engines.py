@@ -6,7 +6,6 @@ They are joined by one veth and have no route elsewhere. Nothing of the host's o
 import json
 import os
 import secrets
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -110,7 +109,10 @@ def two_engine_swarm():
     with ExitStack() as held:
         # A short path, since it is to hold sockets.
         folder = Path(tempfile.mkdtemp(prefix="v2xlab-", dir="/var/tmp"))
-        held.callback(shutil.rmtree, folder)
+        held.callback(folder.rmdir)
+        # On a disk, writing and removing the images' files would take longer than the tests.
+        subprocess.run(["mount", "-t", "tmpfs", "-o", "size=6g", "engines", folder], check=True)
+        held.callback(subprocess.run, ["umount", "--lazy", folder], check=True)
         manager = held.enter_context(closing(Engine("manager", folder, 0)))
         worker = held.enter_context(closing(Engine("worker", folder, WORKER_AHEAD_S)))
         manager.network.run("ip", [f"link add eth0 type veth peer name eth0 netns {worker.network.path}"])
