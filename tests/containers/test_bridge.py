@@ -134,6 +134,7 @@ def test_with_ubuntus_rmem_max_a_full_channel_overflows_no_socket_between_wakes(
     """Asking for that much gives what asking for more would give there."""
     alice, bob, _ = probes
     air.links.set(Table([alice.port], [bob.port]))
+    bob.receiver.close()
     with bob.namespace.entered(), closing(Receiver(buffer_bytes=212_992)) as receiver:
         frames = round(longest_sleep_s(receiver, 6) * 6e6 / (8 * (size_bytes + 36)))
         for _ in range(frames):
