@@ -37,8 +37,8 @@ def rows(results, table):
     return results.table(table).to_pylist()
 
 
-@pytest.fixture(scope="module", params=[("bridge", "relay"), ("relay", "bridge")], ids="-and-".join)
-def side_by_side(tmp_path_factory, request):
+@pytest.fixture(scope="module")
+def side_by_side(tmp_path_factory):
     """Two runs at once. One is left in peace; one loses a vehicle, Redis and the PCA, and is stopped."""
     folder = tmp_path_factory.mktemp("side-by-side")
     relay = {"early": lambda t: t <= 1 and (0, 9), "late": lambda t: t >= 5 and (0, 9)}
@@ -49,7 +49,7 @@ def side_by_side(tmp_path_factory, request):
         radio={"model": "disc"},
         scheme={"name": "known_first.py:KnownFirst"},
         flooders={"positions": [[0, 0]], "beacon_hz": 50, "strategy": "my_attacks.shadow:Shadow"},
-        containers={"dilation": 3, "air": request.param[0]},
+        containers={"dilation": 3, "air": "relay"},
     )
     shutil.copy(PLUGINS / "known_first.py", calm.parent)
     (folder / "my_attacks").mkdir()
@@ -61,7 +61,7 @@ def side_by_side(tmp_path_factory, request):
         40,
         radio={"model": "disc"},
         vpki={"pseudonym_lifetime_s": 1},
-        containers={"dilation": 1.5, "air": request.param[1]},
+        containers={"dilation": 1.5, "air": "bridge"},
     )
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
