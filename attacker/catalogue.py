@@ -34,7 +34,7 @@ _STRATEGIES = {
     "puppet": ("attacks.tunnels:Puppet", "Small forgeries in relayed names crowd the neighbours' queue."),
     "impostor": (
         "attacks.impostor:Impostor",
-        "Forgeries in vouched-for names, and others that announce events.",
+        "A race, and forgeries in names that neighbours vouch for.",
     ),
 }
 

@@ -2,7 +2,7 @@
 
 import math
 
-from v2xlab import Status
+from ... import Status
 
 METRES_A_DEGREE = 111_195
 

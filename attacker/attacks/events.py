@@ -4,7 +4,7 @@ from collections import OrderedDict
 from collections.abc import Mapping
 from typing import Any
 
-from v2xlab import Frame, Strategy
+from ... import Frame, Strategy
 
 NEIGHBOUR_FOR_S = 2.0
 

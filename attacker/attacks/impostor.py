@@ -4,20 +4,21 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from v2xlab import Frame, Kind, Shape, Strategy
-
+from ... import Frame, Kind, Shape, Strategy
 from .distances import distance_m
 
 SHARED_EVERY_S = 1.0
 FORGOTTEN_AFTER_S = 3.0
+CHAIN_SLOTS = 60
+ONLY_A_KEY = Shape(key=True)
 
 
 class Impostor(Strategy):
-    """Aimed at `adaptive`, which favours vouched-for names, and beacons that announce events.
+    """Aimed at `adaptive`, which favours the names that its neighbours have verified.
 
-    It answers each beacon as `race` does, with a small forgery that announces an event. The rest of its time
-    goes to the names of vehicles just beyond its reach, stated to be here. Receivers have heard their
-    neighbours speak of those, and have not yet verified them, so no key chain can refuse the forgeries.
+    It answers each beacon as `race` does, with the smallest forgery that passes the key chain. The rest of
+    its time goes to the names of vehicles just beyond its reach, stated to be here. Receivers have heard
+    their neighbours speak of those, and have not verified them, so no key chain can refuse the forgeries.
     """
 
     replies = True
@@ -30,6 +31,7 @@ class Impostor(Strategy):
         self._shared: set[bytes] = set()
         self._share_anew_s = 0.0
         self._victims: dict[bytes, Frame] = {}
+        self._chains: dict[bytes, tuple[int, Any]] = {}
         self._turns: deque[bytes] = deque()
 
     def hear(self, now_s: float, frame: Frame) -> None:
@@ -42,7 +44,16 @@ class Impostor(Strategy):
             self._reach_m = max(self._reach_m, distance_m(self.forge.status(now_s), frame.status))
             self.share(frame)
         if frame.key is not None:
-            self.send(self._announcing_forgery(frame))
+            self.send(
+                self.forge.beacon(
+                    frame.generated_s,
+                    frame.certificate,
+                    frame.key,
+                    status=frame.status,
+                    shape=ONLY_A_KEY,
+                    as_digest=True,
+                )
+            )
 
     def hear_shared(self, now_s: float, message: Frame) -> None:
         away_m = distance_m(self.forge.status(now_s), message.status)
@@ -56,17 +67,19 @@ class Impostor(Strategy):
             victim = self._victims[self._turns.popleft()]
             if now_s < min(victim.generated_s + FORGOTTEN_AFTER_S, victim.valid_until_s):
                 self._turns.append(victim.pcid)
-                return self.forge.beacon(now_s, victim.certificate, shape=Shape())
+                return self.forge.beacon(
+                    now_s, victim.certificate, self._key(now_s, victim), shape=ONLY_A_KEY
+                )
             del self._victims[victim.pcid]
+            self._chains.pop(victim.pcid, None)
         return self.forge.beacon(now_s)
 
-    def _announcing_forgery(self, genuine: Frame) -> bytes:
-        return self.forge.beacon(
-            genuine.generated_s,
-            genuine.certificate,
-            genuine.key,
-            status=genuine.status,
-            event_facilitators=[self.forge.rng.randbytes(len(genuine.digest))],
-            shape=Shape(key=True),
-            as_digest=True,
-        )
+    def _key(self, now_s: float, victim: Frame) -> bytes:
+        """From a chain of its own for each name, so that the forgeries follow from each other."""
+        slot, chain = self.forge.slot(now_s), self._chains.get(victim.pcid)
+        if chain is None or chain[0] < slot:
+            chain = self._chains[victim.pcid] = (
+                slot + CHAIN_SLOTS,
+                self.forge.key_chain(slot, slot + CHAIN_SLOTS),
+            )
+        return chain[1].key(slot - 1)

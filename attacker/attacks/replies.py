@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from v2xlab import Frame, Kind, Strategy
+from ... import Frame, Kind, Strategy
 
 MAX_WAITING = 256
 

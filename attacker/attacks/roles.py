@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from v2xlab import CoopVerifier, Frame, Insider, Kind, Shape
+from ... import CoopVerifier, Frame, Insider, Kind, Shape
 
 MAX_OVERHEARD = 512
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from v2xlab import Shape, Strategy
+from ... import Shape, Strategy
 
 
 class Runts:

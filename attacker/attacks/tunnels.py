@@ -5,8 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from v2xlab import CoopVerifier, Frame, Kind, SelfVerifier, Shape, Strategy
-
+from ... import CoopVerifier, Frame, Kind, SelfVerifier, Shape, Strategy
 from .distances import distance_m
 from .runts import Runts
 

@@ -54,6 +54,11 @@ class Flooders(Section):
         return self.positions is None and self.routes is None and self.riders is None
 
     @property
+    def places(self) -> list[tuple[float, float]]:
+        """All that are given in the trace's coordinates."""
+        return [*(self.positions or ()), *(place for route in self.routes or () for place in route)]
+
+    @property
     def count(self) -> int:
         """At most: there may be fewer vehicles than `riders`."""
         if self.on_grid:

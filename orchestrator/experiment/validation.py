@@ -73,9 +73,8 @@ def _names(key: KeyPath) -> list[str]:
 
 def _excess_of(experiment: Experiment) -> dict[KeyPath, str]:
     flooders = experiment.flooders
-    count = flooders.grid**2 if flooders.positions is None else len(flooders.positions)
-    total_hz = count * (flooders.beacon_hz + flooders.denm_hz)
-    if total_hz <= MAX_FLOOD_HZ:
+    total_hz = flooders.count * (flooders.beacon_hz + flooders.denm_hz)
+    if total_hz <= MAX_FLOOD_HZ or flooders.airtime_ratio:
         return {}
     return {("flooders",): f"{total_hz:,.0f} frames a second in all is over the limit of {MAX_FLOOD_HZ:,}"}
 

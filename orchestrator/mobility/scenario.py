@@ -119,7 +119,7 @@ class _Loader:
         self._experiment = experiment
         self._mobility = mobility = experiment.mobility
         self._progress = progress
-        points = [*filter(None, [mobility.centre]), *(experiment.flooders.positions or ())]
+        points = [*filter(None, [mobility.centre]), *experiment.flooders.places]
         self._trace: Trace = open_trace(mobility, experiment.duration_s, progress, points)
         self._start_s = self._trace.start_s if mobility.start_s is None else mobility.start_s
         self._window = Window(self._trace, self._start_s, experiment.duration_s, self._is_equipped)

@@ -105,23 +105,21 @@ def test_forgeries_in_relayed_names_pass_the_key_chain(lab, two_towns, plug_in, 
 def test_impostor_borrows_names_from_just_beyond_its_reach_and_no_farther(lab, plug_in):
     scheme = plug_in("""
         class Mine(Scheme):
-            def __init__(self, obu): super().__init__(obu); self.keyed, self.bare = set(), set()
+            def __init__(self, obu): super().__init__(obu); self.names = set()
             def receive(self, now_s, beacon):
                 frame = beacon.frame
-                self.obu.count("announcing", bool(frame.event_facilitators))
-                if frame.key is None and now_s > 0.5 and frame.pcid not in self.bare:
-                    self.bare.add(frame.pcid)
+                if frame.mac is None and frame.pcid not in self.names:
+                    self.names.add(frame.pcid)
                     self.obu.count("borrowed")
             def choose(self, now_s): return None
             @classmethod
-            def full_shape(cls, settings): return Shape(key=True)
+            def full_shape(cls, settings): return Shape(key=True, mac=True)
     """)
     # Each flooder hears one car, 150 m off. Only the first has another, the second, within 2.25 times that.
     flooders = {"positions": [[1000, 1000], [1450, 1000], [3000, 1000]], "strategy": "impostor"}
     keys = {"mobility": {"result_region_m": 5000, "beacon_region_m": 5000}, "scheme": {"name": scheme}}
-    counters = lab.run([(-150, 0), (300, 0), (2150, 0)], 1, flooders=flooders, **keys).summary["counters"]
+    counters = lab.run([(-150, 0), (300, 0), (2150, 0)], 2, flooders=flooders, **keys).summary["counters"]
     assert counters["borrowed"] == 1
-    assert counters["announcing"] >= 25
 
 
 def test_ghost_sends_events_in_the_names_of_all_around(lab, two_towns, plug_in):

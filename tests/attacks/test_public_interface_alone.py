@@ -45,7 +45,7 @@ def trespasses(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names if alias.name not in sys.stdlib_module_names)
         elif isinstance(node, ast.ImportFrom):
-            if node.module == "v2xlab":
+            if (node.level, node.module) == (3, None):  # `from v2xlab import`, as the package spells it
                 yield from (alias.name for alias in node.names if alias.name not in v2xlab.__all__)
             elif node.level > 1 or (
                 node.level == 0 and node.module.split(".")[0] not in sys.stdlib_module_names
