@@ -42,7 +42,8 @@ class Adaptive(Facilitated):
         self._strangers = strangers = Strangers()
         self._unannounced = events = HeldEvents()
         self._lanes: list[Lane[Any]] = [
-            events.named, strangers.vouched, strangers.linked, events.unknown, strangers.unknown, strangers.far,
+            events.named, strangers.vouched, strangers.linked,
+            events.unknown, strangers.unknown, strangers.far,
         ]  # fmt: skip
         self._running: Lane[Any] | None = None
         self._on_credit = False
