@@ -3,13 +3,16 @@
 from random import Random
 
 import pytest
-from support.street import ADDRESS, CATHEDRAL, Car, good, mine, parsed
+from support.driving import beacons_of, drive
+from support.receiver import spec_of
+from support.street import ADDRESS, Car, good, mine, parsed
 
 from v2xlab import Drop, Method, Shape
 from v2xlab.node.observations import EVENT_RECORD
 from v2xlab.protocol.building import build_beacon
-from v2xlab.protocol.frames import Extension, Status
+from v2xlab.protocol.frames import Extension, Kind, Status
 from v2xlab.protocol.timebase import slot_of
+from v2xlab.vpki.local import LocalVpki
 
 HERE = Status(50.0, 7.0, 0.0, 0.0)
 """Where the receiver stands."""
@@ -23,8 +26,14 @@ def saying(car, now_s, extra_bytes, signed=True):
     sign = car.key.sign if signed else bytes([1]) * 64
     extension = Extension(car.chain.key(slot_of(now_s) - 1))
     return parsed(
-        build_beacon(now_s, CATHEDRAL, car.certificate, sign, ADDRESS, extension, extra_bytes=extra_bytes)
+        build_beacon(now_s, HERE, car.certificate, sign, ADDRESS, extension, extra_bytes=extra_bytes)
     )
+
+
+def introducing(beacon, in_slot, north_m=0, load=0):
+    """Written out from docs/adaptive.md."""
+    back, steps = in_slot + 1 - beacon.slot, (north_m // 4).to_bytes(1, signed=True)
+    return bytes([load]) + beacon.pcid[-2:] + bytes([back]) + beacon.key[:4] + b"\0" + steps
 
 
 def order_of_checks(bob, *frames):
@@ -102,7 +111,7 @@ def test_a_stranger_is_found_in_a_flood_by(road, clue):
     if clue == "its key chain":
         bob.hear(earlier, *(road.forged(1.2) for _ in range(60)))
     elif clue == "an introduction":
-        bob.hear(saying(road.carol, 1.25, b"\0" + road.alice.pcid[-3:]))
+        bob.hear(saying(road.carol, 1.25, introducing(earlier, 12)))
     else:
         bob.hear(road.carol.beacon(1.25, says=[good(earlier)]))
     beacon = road.alice.beacon(1.3)
@@ -111,10 +120,52 @@ def test_a_stranger_is_found_in_a_flood_by(road, clue):
     assert bob.outcome(beacon) is Method.SIG
 
 
+def test_forgeries_in_an_introduced_name_do_not_hide_its_owner(road):
+    bob, alice = road.receiver(name="adaptive"), road.alice
+    bob.meet(road.carol)
+    bob.hear(saying(road.carol, 1.25, introducing(alice.beacon(1.2), 12)))
+    beacon = alice.beacon(1.3)
+    before, after = ([road.forged(1.3, alice.certificate) for _ in range(30)] for _ in range(2))
+    bob.hear(*before, beacon, road.masquerade_of(beacon), *after)
+    bob.wait_until(1.31)
+    assert bob.outcome(beacon) is Method.SIG
+
+
+def test_the_nearest_of_the_introduced_goes_first_though_a_forger_has_the_others_keys(road, crowd):
+    bob, cars = road.receiver(name="adaptive"), [road.alice, *crowd]
+    for n, car in enumerate(cars):
+        said = introducing(car.beacon(1.0), 10 + n, north_m=-100 if car is road.alice else 240)
+        bob.hear(saying(road.carol, 1 + n / 10, said))
+    beacon = road.alice.beacon(2.0)
+    bob.hear(road.forged(2.0), beacon, *(road.masquerade_of(car.beacon(2.0)) for car in crowd))
+    bob.wait_until(2.01)
+    assert bob.outcome(beacon) is Method.SIG
+
+
+def test_no_old_pseudonym_is_introduced_under_a_new_one():
+    vpki = LocalVpki(1, Random(0).randbytes)
+    keys = {"vpki": {"pseudonym_lifetime_s": 1}, "scheme": {"name": "adaptive"}}
+    heard = beacons_of(drive(spec_of("neighbour", **keys), 2.0, vpki))
+    sent = beacons_of(drive(spec_of(obu={"tau_ms": 95}, **keys), 2.0, vpki, heard))
+    for period in (0, 1):
+        named = {f.extra_bytes[1:3] for f in sent if f.slot // 10 == period and f.extra_bytes[1:]}
+        assert named == {f.pcid[-2:] for f in heard if f.slot // 10 == period}
+
+
+def test_an_event_is_announced_with_a_mac_and_then_recalled_until_the_next():
+    sent = drive(spec_of(scheme={"name": "adaptive"}, events={"mean_interval_s": 3}), 15.0)
+    beacons, digests = beacons_of(sent), [f.digest for _, f, _ in sent if f.kind is Kind.DENM]
+    carriers = [[f for f in beacons if digest in f.event_facilitators] for digest in dict.fromkeys(digests)]
+    assert all(f.mac for each in carriers for f in each[:3])
+    assert max(map(len, carriers)) == 3 + 15
+    assert max(len(f.event_facilitators) for f in beacons) == 1
+    assert 0 < sum(f.mac is not None for f in beacons) <= 3 * len(carriers)
+
+
 def test_forged_extra_bytes_introduce_nobody_and_ask_for_no_help(road):
     bob = road.receiver(name="adaptive")
     bob.meet(road.carol)
-    bob.hear(saying(road.carol, 1.1, b"\xff" + road.alice.pcid[-3:], signed=False))
+    bob.hear(saying(road.carol, 1.1, introducing(road.alice.beacon(1.0), 11, load=255), signed=False))
     bob.wait_until(1.2)
     assert (bob.scheme.shape(1.2), bob.scheme.extra_bytes(1.2)) == (Shape(key=True), b"")
     beacon = road.alice.beacon(1.3)
@@ -125,22 +176,22 @@ def test_forged_extra_bytes_introduce_nobody_and_ask_for_no_help(road):
 
 def test_any_extra_bytes_of_a_neighbour_are_harmless(road):
     bob, noise = road.receiver(name="adaptive"), Random(1).randbytes
-    for size in range(1, 12):
+    for size in range(1, 21):
         beacon = bob.hear(saying(road.carol, 1 + size / 10, noise(size)))
         bob.settle()
         assert bob.outcome(beacon) is Method.SIG
 
 
 def test_introductions_go_out_only_while_it_or_a_neighbour_is_loaded(road):
-    bob, name = road.receiver(name="adaptive"), road.alice.pcid[-3:]
+    bob = road.receiver(name="adaptive")
     bob.meet(road.alice)
     assert bob.scheme.extra_bytes(1.1) == b""
-    bob.hear(saying(road.alice, 1.1, b"\x01"))
+    beacon = bob.hear(saying(road.alice, 1.1, b"\x01"))
     bob.settle()
-    assert bob.scheme.extra_bytes(1.2) == b"\0" + name
+    assert bob.scheme.extra_bytes(1.2) == introducing(beacon, 12)
     bob.hear(*(road.forged(1.2) for _ in range(60)))
     bob.wait_until(1.5)
-    assert bob.scheme.extra_bytes(1.5) == b"\x01" + name
+    assert bob.scheme.extra_bytes(1.5) == introducing(beacon, 15, load=1)
     assert bob.scheme.shape(1.5) == Shape(key=True), "a flood alone is no reason for verifiers"
     bob.wait_until(6.0)
     assert bob.scheme.extra_bytes(6.0) == b""

@@ -26,8 +26,8 @@ class Peer:
     def __init__(self, frame: Frame) -> None:
         self.newest_s = frame.generated_s
         """When its newest accepted beacon was generated."""
-        self.status = frame.status
-        self.valid_until_s = frame.valid_until_s
+        self.newest = frame
+        self.introduced = False
         self.heard_s = frame.generated_s
         self.success = 1.0
         """The recent share of good signatures in its name."""
@@ -38,7 +38,7 @@ class Peer:
 
     def accepted(self, frame: Frame) -> None:
         if frame.generated_s > self.newest_s:
-            self.newest_s, self.status = frame.generated_s, frame.status
+            self.newest_s, self.newest = frame.generated_s, frame
 
     def record(self, valid: bool) -> None:
         self.success = YIELD_MEMORY * self.success + (1 - YIELD_MEMORY) * valid
@@ -59,8 +59,13 @@ class Neighbourhood:
         if len(self.peers) >= MAX_PEERS:
             return None
         peer = self.peers[frame.pcid] = Peer(frame)
-        peer.weight = self._weight_at(self._distance_m(peer.status))
+        peer.weight = self._weight_at(self._distance_m(frame.status))
         return peer
+
+    def place_m(self, status: Status) -> tuple[float, float]:
+        """East and north of where the vehicle was at its last tick."""
+        east_deg = ((status.longitude_deg - self._longitude_deg + 180) % 360 - 180) * self._east_scale
+        return METRES_A_DEGREE * east_deg, METRES_A_DEGREE * (status.latitude_deg - self._latitude_deg)
 
     def is_far(self, frame: Frame) -> bool:
         """By what it claims. A frame that lies to seem near has a bad signature, or a sender to blame."""
@@ -81,13 +86,12 @@ class Neighbourhood:
         heard_m: list[float] = []
         distances_m: list[float] = []
         for peer in self.peers.values():
-            distance_m = self._distance_m(peer.status)
+            status = peer.newest.status
+            distance_m = self._distance_m(status)
             if peer.heard_s > now_s - HEARD_FOR_S:
                 heard_m.append(distance_m)
             # It may have driven straight at us since, so nobody stays far without being checked again.
-            distances_m.append(
-                distance_m - (peer.status.speed_mps + SPEED_MARGIN_MPS) * (now_s - peer.newest_s)
-            )
+            distances_m.append(distance_m - (status.speed_mps + SPEED_MARGIN_MPS) * (now_s - peer.newest_s))
             peer.success += YIELD_REGAINED_A_TICK * (1 - peer.success)
         crowded = len(heard_m) > self._near_peers
         self._relevant_m = max(sorted(heard_m)[self._near_peers], RELEVANT_M) if crowded else math.inf
@@ -100,6 +104,5 @@ class Neighbourhood:
         return 1 / (1 + ratio * ratio * ratio * ratio)
 
     def _distance_m(self, status: Status) -> float:
-        east_deg = ((status.longitude_deg - self._longitude_deg + 180) % 360 - 180) * self._east_scale
-        north_deg = status.latitude_deg - self._latitude_deg
-        return METRES_A_DEGREE * math.sqrt(east_deg * east_deg + north_deg * north_deg)
+        east_m, north_m = self.place_m(status)
+        return math.sqrt(east_m * east_m + north_m * north_m)

@@ -22,12 +22,14 @@ CLOSE_ENOUGH: Final = 0.1
 
 
 class RankedBeacon(Beacon):
-    __slots__ = ("peer",)
+    __slots__ = ("distance_m", "peer")
 
     def __init__(self, frame: Frame, received_s: float, deadline_s: float) -> None:
         Beacon.__init__(self, frame, received_s, deadline_s)
         self.peer: Peer | None = None
         """Set once it is ranked."""
+        self.distance_m = 0.0
+        """Its place among the strangers that are vouched for."""
 
 
 def gain_of(now_s: float, generated_s: float, newest_s: float) -> float:

@@ -39,7 +39,7 @@ class Adaptive(Facilitated):
         self._neighbourhood = Neighbourhood(obu.tau_s)
         self._peers = self._neighbourhood.peers
         self._ranking = Ranking(cast(dict[bytes, RankedBeacon], obu.held))
-        self._strangers = strangers = Strangers()
+        self._strangers = strangers = Strangers(self._neighbourhood)
         self._unannounced = events = HeldEvents()
         self._lanes: list[Lane[Any]] = [
             events.named, strangers.vouched, strangers.linked,
@@ -48,7 +48,7 @@ class Adaptive(Facilitated):
         self._running: Lane[Any] | None = None
         self._on_credit = False
 
-        self._introducer = introductions.Introducer(self._peers)
+        self._introducer = introductions.Introducer(self._neighbourhood)
         self._gauge = LoadGauge(obu.tau_s)
         self._helping_until_s = 0.0
         self._macs_due = 0
@@ -90,13 +90,8 @@ class Adaptive(Facilitated):
             if lane.credit_s > 0 and lane.waiting and (message := self._take_from(now_s, lane)):
                 self._on_credit = True
                 return message
-        message = (
-            self._ranking.take(now_s)
-            or self._take_from(now_s, self._strangers.vouched)
-            or self._ranking.take_superseded()
-        )
-        if message is not None:
-            return message
+        if beacon := self._ranking.take(now_s) or self._ranking.take_superseded():
+            return beacon
         for lane in self._lanes:
             if lane.waiting and (message := self._take_from(now_s, lane)):
                 return message
@@ -125,7 +120,9 @@ class Adaptive(Facilitated):
         if peer is not None:
             if cast(RankedBeacon, beacon).peer is peer:
                 peer.record(valid)
-        elif valid and self._neighbourhood.meet(frame):
+        elif not valid:
+            self._strangers.failed(cast(RankedBeacon, beacon))
+        elif self._neighbourhood.meet(frame):
             self._introducer.met(frame.pcid)
             self._unannounced.offer(frame.pcid)
         super().checked(now_s, beacon, valid)
@@ -144,14 +141,10 @@ class Adaptive(Facilitated):
         if peer is None or not carrier.proven:
             return
         peer.accepted(frame)
-        peer.load, names = introductions.read(frame.extra_bytes)
+        peer.load = introductions.load_in(frame)
         if peer.load:
             self._helping_until_s = now_s + HOLD_S
-        for name in names:
-            self._strangers.vouch(now_s, name)
-        for verifier in frame.coop_verifiers:
-            if verifier.valid and verifier.pcid not in self._peers:
-                self._strangers.vouch(now_s, verifier.pcid[-introductions.NAME_BYTES :])
+        self._strangers.learn(now_s, frame)
 
     def accept_on_word(self, now_s: float, beacon: Beacon, carrier: Beacon) -> None:
         super().accept_on_word(now_s, beacon, carrier)
@@ -195,7 +188,7 @@ class Adaptive(Facilitated):
         plan = super().event_plan()
         announcements = plan.announcements + EXTRA_ANNOUNCEMENTS
         # `facilitated` keeps an event only if it has validated the announcement by then, mostly by its MAC.
-        self._macs_due = announcements
+        self._macs_due += announcements
         return plan._replace(immediate_copies=1, announcements=announcements, reminders=REMINDERS)
 
     # Sending and housekeeping.
