@@ -1,4 +1,4 @@
-# `adaptive` beside the paper's scheme, under every attack. For another city, --set mobility.trace=...
+# `adaptive` beside the paper's scheme; the gauntlet has every attack. For another city, --set mobility.trace=...
 base: flood
 seeds: 5
 set:
@@ -9,6 +9,7 @@ studies:
   flood:
     axes: &both
       scheme.name: [facilitated, adaptive]
+    plots: [awareness.fresh_ratio, beacons.expired_ratio, beacons.wait_ms_mean]
 
   light:
     set: {mobility.penetration: 0.15, flooders: null}
