@@ -50,11 +50,19 @@ def peer_options(radio: Radio) -> dict[str, float]:
 
 
 def in_ns3(radio: Radio, stations: Sequence[Station], seconds: float, own_receiver: bool = False) -> Carried:
+    return timed_in_ns3(radio, stations, seconds, own_receiver)[0]
+
+
+def timed_in_ns3(
+    radio: Radio, stations: Sequence[Station], seconds: float, own_receiver: bool = False
+) -> tuple[Carried, float]:
+    """With the CPU seconds for each simulated one."""
     options = peer_options(radio) | {"seconds": seconds, "ownReceiver": int(own_receiver)}
     command = [ns3_peer.build(SOURCE), *(f"--{name}={value}" for name, value in options.items())]
     output = subprocess.check_output(command, input=ns3_peer.lines_of(stations), text=True)
-    counts = np.array([line.split() for line in output.splitlines()], np.int64)
-    return Carried(counts[:, 0], counts[:, 1:], np.zeros(0))
+    *rows, cpu_s = output.splitlines()
+    counts = np.array([row.split() for row in rows], np.int64)
+    return Carried(counts[:, 0], counts[:, 1:], np.zeros(0)), float(cpu_s)
 
 
 def delivery(stations: Sequence[Station], carried: Carried, flood: bool) -> NDArray[np.float64]:

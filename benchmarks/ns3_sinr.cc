@@ -1,6 +1,7 @@
 // Still stations in ns-3's IEEE 802.11p model with QoS and NIST errors: an oracle for the `sinr` radio.
 // Standard input: one station a line, "x y rate_hz payload_bytes".
 // Standard output: one line a sender, with the frames that it offered and then how many each station received.
+// The last line has the CPU seconds for each counted second, without the set-up, the warm-up and the drain.
 #include "ns3/core-module.h"
 #include "ns3/mobility-module.h"
 #include "ns3/network-module.h"
@@ -9,6 +10,7 @@
 #include "ns3/wifi-module.h"
 
 #include <cmath>
+#include <ctime>
 #include <iostream>
 
 using namespace ns3;
@@ -20,6 +22,9 @@ static std::vector<Station> stations;
 static std::map<Address, size_t> stationAt;
 static Ptr<UniformRandomVariable> uniform;
 static double seconds = 2;
+static std::vector<std::clock_t> clocks;
+
+static void ReadClock() { clocks.push_back(std::clock()); }
 
 static void Send(Ptr<NetDevice> device, Station* s) {
     const double now = Simulator::Now().GetSeconds();
@@ -97,6 +102,7 @@ int main(int argc, char** argv) {
         devices.Get(i)->SetReceiveCallback(MakeCallback(&Receive));
         Simulator::Schedule(Seconds(uniform->GetValue(0, 1 / stations[i].hz)), &Send, devices.Get(i), &stations[i]);
     }
+    for (double at : {WARM_UP_S, WARM_UP_S + seconds}) Simulator::Schedule(Seconds(at), &ReadClock);
     Simulator::Stop(Seconds(WARM_UP_S + seconds + DRAIN_S));
     Simulator::Run();
     for (auto& s : stations) {
@@ -104,4 +110,5 @@ int main(int argc, char** argv) {
         for (long count : s.heardBy) std::cout << ' ' << count;
         std::cout << '\n';
     }
+    std::cout << double(clocks[1] - clocks[0]) / CLOCKS_PER_SEC / seconds << '\n';
 }

@@ -2,10 +2,12 @@
 
 duration  The experiment as it is, against its first tenth. This also gives wall time to simulated time.
 vehicles  Its traffic, flooders and buildings, against ten copies of them in a block of five by two.
+city      Only on request: one run of as many such copies as hold `--stations`.
 radio     If its radio is not `contention`: the experiment as it is, against itself under that one.
 """
 
 import argparse
+import math
 import statistics
 import sys
 import tempfile
@@ -32,7 +34,7 @@ def measured_in_turn(small: Experiment, large: Experiment) -> tuple[Cost, Cost]:
     return mean_of(smalls), cost
 
 
-def compare(costs: dict[str, Cost]) -> None:
+def tabulate(costs: dict[str, Cost]) -> None:
     print(f"{'':16} simulated s   CPU s  wall/simulated  receptions  peak MB  queue depth")
     for name, cost in costs.items():
         print(
@@ -40,6 +42,12 @@ def compare(costs: dict[str, Cost]) -> None:
             f"{cost.summary['radio']['receptions']:11,} {cost.peak_mb:8.0f} "
             f"{statistics.mean(cost.queue_by_second):12.1f}"
         )
+    if any(cost.summary["run"]["certificate_shortcut"] for cost in costs.values()):
+        print("Forged certificates were refused without ECDSA.")
+
+
+def compare(costs: dict[str, Cost]) -> None:
+    tabulate(costs)
     small, large = costs.values()
     receptions = large.summary["radio"]["receptions"] / small.summary["radio"]["receptions"]
     print(
@@ -70,6 +78,15 @@ def by_vehicles(experiment: Experiment, duration_s: float) -> None:
         compare(dict(zip(names, measured_in_turn(one, ten), strict=True)))
 
 
+def in_a_city(experiment: Experiment, stations: int, duration_s: float) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        in_one = len(make_plan(tiled(experiment, 1, 1, duration_s, Path(folder, "one.csv"))).stations)
+        copies = math.ceil(stations / in_one)
+        side = math.ceil(math.sqrt(copies))
+        cost = measure(tiled(experiment, side, side, duration_s, Path(folder, "city.csv"), most=copies))
+    tabulate({f"{copies * in_one} stations": cost})
+
+
 def by_radio(experiment: Experiment) -> None:
     plain = with_overrides(experiment, {"radio.model": "contention", "radio.buildings": None})
     # Each runs both first and last, so that a host that slows down favours neither.
@@ -84,14 +101,17 @@ def main() -> None:
     )
     parser.add_argument("experiment", nargs="?", default="flood")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    parser.add_argument("--only", choices=("duration", "vehicles", "radio"))
-    parser.add_argument("--seconds", type=float, default=6, help="simulated when comparing vehicles")
+    parser.add_argument("--only", choices=("duration", "vehicles", "city", "radio"))
+    parser.add_argument("--seconds", type=float, default=6, help="simulated for vehicles and city")
+    parser.add_argument("--stations", type=int, default=5000, help="the least number in the city")
     arguments = parser.parse_args()
     experiment = load_experiment(arguments.experiment, arguments.set)
     if arguments.only in (None, "duration"):
         by_duration(experiment)
     if arguments.only in (None, "vehicles"):
         by_vehicles(experiment, arguments.seconds)
+    if arguments.only == "city":
+        in_a_city(experiment, arguments.stations, arguments.seconds)
     if arguments.only == "radio" or (arguments.only is None and experiment.radio.model != "contention"):
         by_radio(experiment)
 

@@ -35,7 +35,9 @@ def with_traffic(
     return load_experiment(like, changes) if isinstance(like, str) else with_overrides(like, changes)
 
 
-def tiled(experiment: Experiment, columns: int, rows: int, duration_s: float, trace: Path) -> Experiment:
+def tiled(
+    experiment: Experiment, columns: int, rows: int, duration_s: float, trace: Path, most: int | None = None
+) -> Experiment:
     """Copies of the experiment's beacon region side by side, with its flooders, traffic and buildings."""
     plan = make_plan(with_overrides(experiment, {"duration_s": math.ceil(duration_s) + 1}))
     side_m, centre = experiment.mobility.beacon_region_m, plan.result_region
@@ -44,7 +46,7 @@ def tiled(experiment: Experiment, columns: int, rows: int, duration_s: float, tr
     shifts_m = [
         (side_m * (column - (columns - 1) / 2) - centre.x_m, side_m * (row - (rows - 1) / 2) - centre.y_m)
         for column, row in product(range(columns), range(rows))
-    ]
+    ][:most]
     for number, ((east_m, north_m), spec) in enumerate(product(shifts_m, plan.stations)):
         track = spec.track
         if spec.role is Role.FLOODER:
