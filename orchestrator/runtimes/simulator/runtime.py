@@ -15,6 +15,7 @@ from ...experiment.start_time import start_unix_s
 from ...job import Job
 from ...radio.channel import Channel, ChannelSetup
 from ...topology import TICK_S, ticks_in
+from .huge_pages import use_huge_pages
 from .schedule import Schedule
 
 REPORT_TICKS = 10
@@ -66,6 +67,7 @@ class _Simulator:
                 for batch in self._schedule.observations():
                     job.collector.add(batch)
                 job.reached(now_s)
+                use_huge_pages()
             if (tick + 1) % COLLECT_GARBAGE_TICKS == 0:
                 gc.collect()
         for index in list(self._schedule.present):
