@@ -19,7 +19,10 @@ FOLDER = "_compiled"
 STAMP = "stamp"
 LIBRARY = "v2xlab_hot"
 _HOT = {
-    "protocol": "building certificates frames keychain layout messages signatures timebase trust",
+    "protocol": (
+        "building certificates fields frames hash_meter keychain layout messages parsed signatures "
+        "timebase trust"
+    ),
     "node": (
         "beaconing cam_rules dcc expiry obu outbox path_history plugins processor reception scheme signers "
         "station track vehicle wallet"

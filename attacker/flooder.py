@@ -1,6 +1,7 @@
 """An outsider that sends bogus frames at a set rate. It has no address to aim at: it only broadcasts."""
 
 import math
+from typing import Final
 
 from ..node.observations import SENT_RECORD, Batch
 from ..node.plugins import blaming
@@ -14,6 +15,8 @@ from .forge import Forge
 from .overhearing import Certificates
 from .pacing import BEACON, NOTHING, pace_for
 from .strategies import Strategy, strategy_named
+
+_pack_sent: Final = SENT_RECORD.pack
 
 
 class Flooder:
@@ -38,7 +41,7 @@ class Flooder:
         self._pace = pace_for(flood, spec.stream("timing"), self._start_s)
         self._sending: list[Transmission] = []
         self._sent = bytearray()
-        self._now_s = 0.0
+        self._now_s, self._on_air_until_s = 0.0, -math.inf
         self._poll_s, self._reaction_s = math.inf, flood.reaction_ms / 1000
         if self.colludes or (self._hears and self._replies):
             # Each at its own phase, or all who heard a frame would answer it at once, and collide.
@@ -114,11 +117,13 @@ class Flooder:
         return len(data)
 
     def _on_air(self) -> bool:
-        return self._now_s >= self._start_s and self.spec.track.on_air(self._now_s)
+        if self._now_s >= self._on_air_until_s:
+            self._on_air_until_s = self.spec.track.on_air_until_s(self._now_s)
+        return self._start_s <= self._now_s < self._on_air_until_s
 
     def _send(self, data: bytes, is_beacon: bool) -> None:
         truth = Truth.FLOOD if data == self._forge.last_forgery else self.authorship.truth_of(data)
-        self._sent += SENT_RECORD.pack(self._now_s, len(data), is_beacon, truth)
+        self._sent += _pack_sent(self._now_s, len(data), is_beacon, truth)
         self._sending.append(Transmission(data, truth, self._forge.address, traffic_class_of(data)))
 
     def _hear(self, arrivals: list[Arrival]) -> None:

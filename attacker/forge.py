@@ -1,7 +1,7 @@
 """Makes well-formed frames without any credential."""
 
-from collections.abc import Sequence
-from typing import Any, Final
+from collections.abc import Callable, Sequence
+from typing import Final
 
 from ..node.plugins import scheme_named
 from ..node.scheme import Shape
@@ -23,6 +23,8 @@ class Forge:
 
     def __init__(self, spec: StationSpec, trust: Trust) -> None:
         self.rng = spec.stream("forge")
+        self._bits: Callable[[int], int] = self.rng.getrandbits
+        self._randbytes = self._noise  # bound once
         self.address = local_address(self.rng.randbytes)
         """The source address of the next frame; the flooder changes it each time."""
         self.end_s = spec.track.end_s
@@ -43,7 +45,7 @@ class Forge:
     def certificate(self, now_s: float) -> Certificate:
         """A random certificate that names the real PCA and the present period."""
         start_s = slot_of(now_s) // (10 * self._lifetime_s) * self._lifetime_s
-        return forge_certificate(self._trust, start_s, self._lifetime_s, self._noise)
+        return forge_certificate(self._trust, start_s, self._lifetime_s, self._randbytes)
 
     def key_chain(self, first_slot: int, last_slot: int) -> KeyChain:
         """A beacon of slot i discloses `key(i - 1)`, and has its MAC under `key(i)`."""
@@ -54,7 +56,7 @@ class Forge:
 
     def status(self, now_s: float) -> Status:
         """Where the flooder is, and how it moves."""
-        return new_tuple(Status, self._track.fix(now_s)[2:]) if self._moves else self._status
+        return self._track.status(now_s) if self._moves else self._status
 
     def read(self, data: bytes) -> Frame | None:
         """The frame as a vehicle would parse it, or None if it is malformed."""
@@ -148,18 +150,16 @@ class Forge:
         return data
 
     def change_address(self) -> bytes:
-        self.address = local_address(self._noise)
+        self.address = local_address(self._randbytes)
         return self.address
 
     def _noise(self, size: int) -> bytes:
         """`rng.randbytes`, which is itself written in Python and so is not compiled."""
-        bits: Any = self.rng.getrandbits
-        return bits(8 * size).to_bytes(size, "little")
+        return self._bits(8 * size).to_bytes(size, "little")
 
     def _junk(self, now_s: float) -> tuple[list[SelfVerifier], list[CoopVerifier]]:
-        slot, randbytes = slot_of(now_s), self._noise
-        if self._padded and slot != self._verifiers_slot:
-            self._verifiers_slot = slot
+        if self._padded and (slot := slot_of(now_s)) != self._verifiers_slot:
+            self._verifiers_slot, randbytes = slot, self._randbytes
             self._verifiers = (
                 [
                     SelfVerifier(slot - 1 - n, randbytes(DIGEST_BYTES))

@@ -19,7 +19,7 @@ class Pace:
     def __init__(self, flood: FloodSettings, rng: Random) -> None:
         self.due_s = math.inf
         """When the strategy is next asked for a frame."""
-        self._rng = rng
+        self._random = rng.random
         self._poisson = flood.timing == "poisson"
 
     def take_turn(self) -> int:
@@ -40,8 +40,8 @@ class Pace:
         keeps the long gaps for itself, and so costs the baselines more than its rate explains.
         """
         if self._poisson:
-            return self._rng.expovariate(1.0)
-        return 1 + STEADY_JITTER * (2 * self._rng.random() - 1)
+            return -math.log(1.0 - self._random())  # `expovariate`, which is not compiled
+        return 1 + STEADY_JITTER * (2 * self._random() - 1)
 
 
 class Rates(Pace):
@@ -96,7 +96,7 @@ class AirtimeBudget(Pace):
     def take_turn(self) -> int:
         if self._paid_s - self._burst_s / 2 > self.due_s:
             return NOTHING
-        return DENM if self._rng.random() < self._denm_share else BEACON
+        return DENM if self._random() < self._denm_share else BEACON
 
     def end_turn(self, size_bytes: int) -> None:
         now_s, burst_s = self.due_s, self._burst_s

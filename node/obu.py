@@ -7,7 +7,7 @@ from typing import Any, Final
 
 from ..protocol.drops import Drop
 from ..protocol.evidence import Judgement, judge
-from ..protocol.frames import Kind, Status, new_tuple
+from ..protocol.frames import Kind, Status
 from ..protocol.hash_meter import HASH_METER
 from ..protocol.keychain import sha256
 from ..protocol.trust import Trust
@@ -20,7 +20,7 @@ MAX_LOCAL_PRL: Final = 4_096
 MAX_COUNTERS: Final = 64
 
 _BEACON: Final = Kind.BEACON
-_SIG: Final = Method.SIG
+_SIG: Final = int(Method.SIG)
 
 
 class Obu:
@@ -71,17 +71,18 @@ class Obu:
         if message.accepted or now_s > message.deadline_s:
             return
         frame = message.frame
-        if frame.pcid in self.prl:
+        if len(self.prl) and frame.pcid in self.prl:
             return self.drop(now_s, message, Drop.REVOKED)
         if frame.kind is not _BEACON:
             if frame.digest in self.accepted_events:
                 return self.drop(now_s, message, Drop.DUPLICATE)
             self.accepted_events[frame.digest] = message.deadline_s
-        if not message.well_signed and method == _SIG:
-            method = Method.UNCHECKED
+        outcome: int = method
+        if outcome == _SIG and not message.well_signed:
+            outcome = Method.UNCHECKED
             self._warn_of_unchecked(now_s)
         message.accepted = True
-        message.outcome = method
+        message.outcome = outcome
         message.decided_s = now_s
         message.voucher = voucher
 
@@ -93,8 +94,7 @@ class Obu:
 
     def position(self, now_s: float) -> Status:
         """Where the vehicle is, in the terms of `frame.status`."""
-        fix = self._track.fix(now_s)
-        return new_tuple(Status, (fix.latitude_deg, fix.longitude_deg, fix.speed_mps, fix.heading_deg))
+        return self._track.status(now_s)
 
     def hash(self, data: bytes) -> bytes:
         """SHA-256, charged to the processor."""

@@ -41,6 +41,8 @@ class Outbox:
             kind: deque(maxlen=MAX_WAITING) for kind in (Kind.DENM, Kind.EVIDENCE)
         }
         self._ongoing: list[_Ongoing] = []
+        self._idle = True
+        """Only if nothing is waiting or ongoing, as it mostly is."""
         self._due: list[tuple[float, bytes, Frame]] = []
 
     @property
@@ -50,6 +52,8 @@ class Outbox:
     @property
     def announcing(self) -> bool:
         """Whether a message waits for a beacon: to be announced, or for the key that follows."""
+        if self._idle:
+            return False
         for event in self._ongoing:
             if event.announced < event.plan.announcements or event.bursts < min(
                 event.announced, event.plan.bursts
@@ -65,9 +69,12 @@ class Outbox:
             make = lambda _: frame  # noqa: E731
         if plan.announcements:
             self._waiting[kind].append((make, plan))
+            self._idle = False
 
     def on_beacon(self, now_s: float) -> list[bytes]:
         """Return the facilitators for the beacon sent now, which discloses the last beacon's key."""
+        if self._idle:
+            return []
         for event in self._ongoing:
             if event.bursts < min(event.announced, event.plan.bursts):
                 event.bursts += 1
@@ -86,6 +93,7 @@ class Outbox:
             if waiting and all(event.frame.kind is not kind for event in self._ongoing):
                 make, plan = waiting.pop() if self._newest_first else waiting.popleft()
                 self._ongoing.append(_Ongoing(make(now_s), plan))
+        self._idle = not self._ongoing
         announcing = [event for event in self._ongoing if event.announced < event.plan.announcements]
         reminding = [event for event in self._ongoing if self._reminds(now_s, event)]
         for event in reminding:

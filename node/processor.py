@@ -26,6 +26,7 @@ EVIDENCE_SIGNATURES: Final = 3
 _BEACON: Final = Kind.BEACON
 _EVIDENCE: Final = Kind.EVIDENCE
 _EXPIRED: Final = int(Drop.EXPIRED)
+_pack_beacon: Final = BEACON_RECORD.pack
 
 
 class Processor:
@@ -45,7 +46,7 @@ class Processor:
         self._labels: list[object] = []
         """Those of `_beacons`. As `int`s, compiled code would copy each."""
         self._events: deque[tuple[Reception, object]] = deque()
-        self._beacon_log = bytearray()
+        self._beacon_log: list[bytes] = []
         self._event_log = bytearray()
         self._now_s = -math.inf
         self._checking: Reception | None = None
@@ -71,7 +72,7 @@ class Processor:
                 self._work_until(clock_s)
             obu.arrivals += 1
             if not isinstance(frame, Frame):
-                self._beacon_log += BEACON_RECORD.pack(label, NOBODY, clock_s, clock_s, frame, NOBODY, 0.0)
+                self._beacon_log.append(_pack_beacon(label, NOBODY, clock_s, clock_s, frame, NOBODY, 0.0))
                 continue
             if charges:
                 if obu.hashing_until_s > clock_s + lifetime_s:
@@ -89,7 +90,7 @@ class Processor:
                 -tolerance_s <= clock_s - frame.generated_s < lifetime_s - tolerance_s
                 and frame.valid_from_s <= frame.generated_s < frame.valid_until_s
                 and frame.digest not in held
-                and frame.pcid not in prl
+                and not (len(prl) and frame.pcid in prl)
                 and len(held) < MAX_HELD
             ):
                 held[frame.digest] = beacon = scheme.new_reception(frame, clock_s, clock_s + lifetime_s)
@@ -137,7 +138,7 @@ class Processor:
         return set(self._certified).intersection([frame.pcid for frame in frames])
 
     def take_logs(self) -> tuple[bytes, bytes]:
-        logs = bytes(self._beacon_log), bytes(self._event_log)
+        logs = b"".join(self._beacon_log), bytes(self._event_log)
         self._beacon_log.clear()
         self._event_log.clear()
         return logs
@@ -158,8 +159,8 @@ class Processor:
         return completed
 
     def _log_refusal(self, now_s: float, beacon: Frame, label: object, reason: Drop) -> None:
-        self._beacon_log += BEACON_RECORD.pack(
-            label, beacon.pcid, now_s, now_s, reason, NOBODY, beacon.generated_s
+        self._beacon_log.append(
+            _pack_beacon(label, beacon.pcid, now_s, now_s, reason, NOBODY, beacon.generated_s)
         )
 
     def _refuse_unread(self, now_s: float, frame: Frame, label: object) -> None:
@@ -231,7 +232,7 @@ class Processor:
             if obu.hash_s:
                 self.charge_hashes(now_s, 0)
                 start_s = max(now_s, obu.hashing_until_s)
-            if frame.pcid in obu.prl:
+            if len(obu.prl) and frame.pcid in obu.prl:
                 obu.drop(now_s, message, Drop.REVOKED)
             elif frame.kind is not _BEACON and frame.digest in obu.accepted_events:
                 obu.drop(now_s, message, Drop.DUPLICATE)
@@ -251,7 +252,7 @@ class Processor:
             if beacon.deadline_s >= before_s:
                 break
             frames.append(beacon.frame)
-        count, held, pack = len(frames), self.obu.held, BEACON_RECORD.pack
+        count, held = len(frames), self.obu.held
         pcids, labels = [frame.pcid for frame in frames], self._labels[:count]
         for digest in [frame.digest for frame in frames]:
             del held[digest]
@@ -261,7 +262,7 @@ class Processor:
             if outcome == PENDING and beacon.deadline_s < now_s:
                 outcome = _EXPIRED
             records.append(
-                pack(
+                _pack_beacon(
                     label,
                     pcid,
                     beacon.received_s,
@@ -272,7 +273,7 @@ class Processor:
                 )
             )
         del self._beacons[:count], self._labels[:count]
-        self._beacon_log += b"".join(records)
+        self._beacon_log.append(b"".join(records))
         events = self._events
         while events and events[0][0].deadline_s < before_s:
             event, label = events.popleft()

@@ -26,7 +26,8 @@ CAM_CLASS: Final = 2
 
 def label_of(station_index: int, truth: Truth) -> int:
     """The 32-bit number that a runtime carries beside a frame, and a receiver copies into its log."""
-    return station_index << TRUTH_BITS | truth
+    code: int = truth
+    return station_index << TRUTH_BITS | code
 
 
 class Transmission:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import islice
+from typing import Final
 
 from ..protocol.building import beacon_digest, build_beacon, build_denm, build_evidence_message, evidence_fits
 from ..protocol.certificates import Pseudonym
@@ -24,7 +24,9 @@ from .settings import Role, StationSpec
 from .station import Arrival, Errand, FetchPrl, ReportEvidence, Transmission, Truth
 from .wallet import Identity, Wallet
 
-MAX_VERIFIER_AGE_SLOTS = 255
+MAX_VERIFIER_AGE_SLOTS: Final = 255
+
+_pack_sent: Final = SENT_RECORD.pack
 
 
 class Vehicle:
@@ -35,6 +37,8 @@ class Vehicle:
         """With `wake_s`, the only true times that it keeps."""
         spec = by_own_clock(spec)
         self._track = spec.track
+        self._end_s, self._roadside = spec.track.end_s, spec.roadside
+        self._on_air_until_s = -math.inf
         self.trust = trust
         self.listens = True
         self.truth = Truth.HONEST if spec.role is Role.HONEST else Truth.INSIDER
@@ -71,7 +75,7 @@ class Vehicle:
                 return []
             sent = self._act(own_s)
             self._processor.charge_hashes(own_s, 0)
-        self._due_s = min(self._beaconing.next_s(own_s), self._event_s, self._outbox.next_s)
+        self._due_s = min(min(self._beaconing.next_s(own_s), self._event_s), self._outbox.next_s)
         if self._gate is not None:
             self._due_s = min(self._due_s, self._gate.next_s)
         self.wake_s = self._due_s - self._offset_s
@@ -185,20 +189,19 @@ class Vehicle:
     # Sending.
 
     def _act(self, now_s: float) -> list[Transmission]:
-        track, beaconing, gate = self._track, self._beaconing, self._gate
-        identity = self._wallet.identity(now_s) if now_s < track.end_s else None
+        beaconing, gate = self._beaconing, self._gate
+        identity = self._wallet.identity(now_s) if now_s < self._end_s else None
         if identity is not self._identity:
             self._become(now_s, identity)
-        if not track.on_air(now_s):
+        if now_s >= self._on_air_until_s:
+            self._on_air_until_s = self._track.on_air_until_s(now_s)
+        if now_s >= self._on_air_until_s:
             identity = None
 
         if now_s >= self._event_s:
             self._event_s = self._next_event(now_s)
             if identity:
-                if self.truth is Truth.HONEST:
-                    self.obu.note(now_s, "event")
-                plan = self._processor.scheme.event_plan()
-                self._outbox.post(now_s, Kind.DENM, lambda _: self._denm(now_s), plan)
+                self._post_denm(now_s)
         if now_s >= beaconing.tick_s:
             self._tick(now_s)
         events = self._outbox.take_due(now_s)
@@ -212,9 +215,15 @@ class Vehicle:
 
         sent = [self._beacon(now_s, identity)] if beaconing.sends(now_s) else []
         for event in events:
-            self._sent += SENT_RECORD.pack(now_s, len(event.data), False, self.truth)
+            self._sent += _pack_sent(now_s, len(event.data), False, self.truth)
             sent.append(Transmission(event.data, self.truth, identity.address, event.traffic_class))
         return sent
+
+    def _post_denm(self, now_s: float) -> None:
+        if self.truth is Truth.HONEST:
+            self.obu.note(now_s, "event")
+        plan = self._processor.scheme.event_plan()
+        self._outbox.post(now_s, Kind.DENM, lambda _: self._denm(now_s), plan)
 
     def _become(self, now_s: float, identity: Identity | None) -> None:
         """Leave behind all that would link the new pseudonym to the last."""
@@ -249,7 +258,7 @@ class Vehicle:
         if shape.key:
             # A verdict on a beacon from before the change may have gone out under the last pseudonym too.
             oldest = max(slot - MAX_VERIFIER_AGE_SLOTS, self._changed_slot)
-            own = [v for v in islice(reversed(identity.sent), shape.self_verifiers) if v.slot >= oldest]
+            own = [v for v in identity.sent[: shape.self_verifiers] if v.slot >= oldest]
             places = max(shape.places - len(facilitators), 0)
             coop = [v for v in self._coop_verifiers(now_s, places) if oldest <= v.slot <= slot][:places]
             extension = new_tuple(Extension, (identity.chain.key(slot - 1), own, coop, facilitators))
@@ -271,14 +280,14 @@ class Vehicle:
             as_digest=as_digest,
             requests=requests,
             path=self._beaconing.generate(now_s),
-            roadside=self.spec.roadside,
+            roadside=self._roadside,
             extra_bytes=extra_bytes,
         )
         if shape.key and truth is not Truth.INSIDER_BOGUS:  # naming it would make it undeniable
-            identity.sent.append(new_tuple(SelfVerifier, (slot, beacon_digest(data, mac_key is not None))))
+            identity.remember(new_tuple(SelfVerifier, (slot, beacon_digest(data, mac_key is not None))))
         if self._gate is not None:
             self._gate.shut(now_s, len(data))
-        self._sent += SENT_RECORD.pack(now_s, len(data), True, truth)
+        self._sent += _pack_sent(now_s, len(data), True, truth)
         return Transmission(data, truth, identity.address)
 
     def _denm(self, generated_s: float) -> Frame:

@@ -1,8 +1,8 @@
 """A vehicle's pseudonyms, and all that must change with them."""
 
 import math
-from collections import deque
 from collections.abc import Callable
+from typing import Final
 
 from ..protocol.certificates import Pseudonym
 from ..protocol.frames import SelfVerifier
@@ -11,7 +11,7 @@ from ..protocol.timebase import slot_of
 from .settings import StationSpec
 from .station import FetchPseudonym
 
-MAX_SELF_VERIFIERS = 15
+MAX_SELF_VERIFIERS: Final = 15
 FETCH_AHEAD_S = 10.0
 
 
@@ -28,8 +28,14 @@ class Identity:
         self.period = period
         self.address = address
         self.chain = chain
-        self.sent: deque[SelfVerifier] = deque(maxlen=MAX_SELF_VERIFIERS)
+        self.sent: list[SelfVerifier] = []
+        """Its latest beacons, the newest first."""
         self.events_sent = 0
+
+    def remember(self, beacon: SelfVerifier) -> None:
+        self.sent.insert(0, beacon)
+        if len(self.sent) > MAX_SELF_VERIFIERS:
+            self.sent.pop()
 
 
 class Wallet:

@@ -70,7 +70,12 @@ class Ragged:
     def index(self, stations: NDArray[np.integer], steps: NDArray[np.int64]) -> NDArray[np.int64]:
         """A step outside the station's own is taken as its nearest."""
         first = self.first[stations]
-        return self.starts[stations] + np.clip(steps, first, self.last[stations]) - first
+        return self.starts[stations] + np.minimum(np.maximum(steps, first), self.last[stations]) - first
+
+    def index_of(self, station: int, step: int) -> int:
+        """`index` for one, without the cost of arrays."""
+        first = self.first.item(station)
+        return self.starts.item(station) + min(max(step, first), self.last.item(station)) - first
 
     def rows(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The station and the step of each element."""
@@ -83,6 +88,7 @@ class Topology:
         self, stations: Sequence[StationSpec], range_m: float, result_region: Square | None = None
     ) -> None:
         self._tracks = [spec.track for spec in stations]
+        self._span_edges_s = [np.ravel(track.spans) for track in self._tracks]
         self._range_m = range_m + RANGE_SLACK_M
         first = tick_of(np.array([track.start_s for track in self._tracks]))
         # One tick beyond the end, on which the station is neither on the air nor measured.
@@ -143,5 +149,5 @@ class Topology:
         self, index: int, ticks: NDArray[np.int64]
     ) -> tuple[NDArray[np.bool_], NDArray[np.float64], NDArray[np.float64]]:
         track, time_s = self._tracks[index], ticks * TICK_S
-        on_air = np.searchsorted(np.ravel(track.spans), time_s + 1e-9, side="right") % 2 == 1
+        on_air = self._span_edges_s[index].searchsorted(time_s + 1e-9, side="right") & 1 == 1
         return on_air, np.interp(time_s, track.time_s, track.x_m), np.interp(time_s, track.time_s, track.y_m)

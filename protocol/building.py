@@ -69,8 +69,10 @@ Signer = Callable[[bytes], bytes] | bytes
 
 # The common header; the source's address, time, position, speed and heading; BTP-B. An event has a sequence
 # number before the source, and its circle after it.
-_BEACON_HEADERS: Final = struct.Struct(">2sBBH2s H6sIiiHH 4x 4s")
+_pack_beacon_headers: Final = struct.Struct(">2sBBH2s H6sIiiHH 4x 4s").pack
 _EVENT_HEADERS: Final = struct.Struct(">2sBBH2s H2x H6sIiiHH iiH6x 4s")
+_pack_self_verifier: Final = SELF_VERIFIER.pack
+_pack_coop_verifier: Final = COOP_VERIFIER.pack
 _STATION_TYPE_SHIFT: Final = 10  # in a GeoNetworking address
 _EVENT_RADIUS_M: Final = 500
 _SEA_LEVEL: Final = 4096  # IEEE 1609.2 counts elevation in decimetres from -409.6 m
@@ -144,24 +146,25 @@ def build_beacon(
         key, own, others, events = extension
         if len(key) != KEY_BYTES:
             raise ValueError(f"a key has {KEY_BYTES} bytes, not {len(key)}")
-        if max(len(own), len(others), len(events)) > MAX_VERIFIERS:
+        own_count, other_count, event_count = len(own), len(others), len(events)
+        if own_count > MAX_VERIFIERS or other_count > MAX_VERIFIERS or event_count > MAX_VERIFIERS:
             raise ValueError(f"a beacon holds at most {MAX_VERIFIERS} verifiers or facilitators of each kind")
         form = (WITH_MAC if has_mac else WITHOUT_MAC) | (WITH_EXTRA if extra_bytes else 0)
-        counts = form << 12 | len(own) << 8 | len(others) << 4 | len(events)
-        listed = _listed(now_us // SLOT_US, own, others, events)
-        body = b"".join([body, counts.to_bytes(2), key, *listed, extra_bytes])
+        counts = form << 12 | own_count << 8 | other_count << 4 | event_count
+        listed = _listed(now_us // SLOT_US, own, others, events) if counts & 0xFFF else b""
+        body = b"".join([body, counts.to_bytes(2, "big"), key, listed, extra_bytes])
     elif has_mac:
         raise ValueError("only a beacon with an extension can have a MAC")
     elif extra_bytes:
-        body = b"".join([body, (WITH_EXTRA << 4).to_bytes(1), extra_bytes])
+        body = b"".join([body, (WITH_EXTRA << 4).to_bytes(1, "big"), extra_bytes])
     position_ms = time_ms - DIGEST_MARK_MS if as_digest else time_ms
-    headers = _BEACON_HEADERS.pack(
+    headers = _pack_beacon_headers(
         SINGLE_HOP, CAM_CLASS, flags, BTP_BYTES + len(body), ONE_HOP,
         station_type << _STATION_TYPE_SHIFT, address,
         position_ms & 0xFFFF_FFFF, latitude, longitude, speed, heading,
         CAM_PORT,
     )  # fmt: skip
-    info = _requesting(time_us, requests) if requests else BEACON_INFO + time_us.to_bytes(8)
+    info = _requesting(time_us, requests) if requests else BEACON_INFO + time_us.to_bytes(8, "big")
     packet = _secure(headers + body, info, certificate, sign, as_digest)
     if mac_key is not None:
         return b"".join((BASIC_HEADER, packet, mac_of(mac_key, digest_of(packet))))
@@ -243,14 +246,14 @@ def _event(
         latitude, longitude, _EVENT_RADIUS_M,
         DENM_PORT,
     )  # fmt: skip
-    info = EVENT_INFO + time_us.to_bytes(8) + LOCATION.pack(latitude, longitude, _SEA_LEVEL)
+    info = EVENT_INFO + time_us.to_bytes(8, "big") + LOCATION.pack(latitude, longitude, _SEA_LEVEL)
     return EVENT_BASIC_HEADERS[validity_s] + _secure(headers + body, info, certificate, sign, False)
 
 
 def _requesting(time_us: int, requests: Sequence[bytes]) -> bytes:
     if len(requests) > MAX_REQUESTS or any(len(request) != REQUEST_BYTES for request in requests):
         raise ValueError(f"a beacon holds at most {MAX_REQUESTS} requests, of {REQUEST_BYTES} bytes each")
-    return b"".join([REQUESTING_INFO, time_us.to_bytes(8), REQUESTS_START[len(requests)], *requests])
+    return b"".join([REQUESTING_INFO, time_us.to_bytes(8, "big"), REQUESTS_START[len(requests)], *requests])
 
 
 def _secure(
@@ -258,9 +261,9 @@ def _secure(
 ) -> bytes:
     size = len(payload)
     if size < 0x80:
-        length = size.to_bytes(1)
+        length = size.to_bytes(1, "big")
     else:
-        length = (0x8100 | size).to_bytes(2) if size < 0x100 else (0x82_0000 | size).to_bytes(3)
+        length = (0x8100 | size).to_bytes(2, "big") if size < 0x100 else (0x82_0000 | size).to_bytes(3, "big")
     tbs = b"".join((UNSECURED_DATA, length, payload, header_info))
     signature = sign if isinstance(sign, bytes) else sign(signed_message(tbs, certificate.hash))
     if len(signature) != SIGNATURE_BYTES:
@@ -272,20 +275,20 @@ def _secure(
 
 def _listed(
     slot: int, own: Sequence[SelfVerifier], others: Sequence[CoopVerifier], events: Sequence[bytes]
-) -> list[bytes]:
+) -> bytes:
     """What follows the key in an extension."""
     parts = []
     try:
         for named, digest in own:
-            parts.append(SELF_VERIFIER.pack(slot - named, _sized(digest, DIGEST_BYTES)))
+            parts.append(_pack_self_verifier(slot - named, _sized(digest, DIGEST_BYTES)))
         for pcid, named, valid, digest in others:
             pcid, digest = _sized(pcid, PCID_BYTES), _sized(digest, DIGEST_BYTES)
-            parts.append(COOP_VERIFIER.pack(pcid, slot - named, valid, digest))
+            parts.append(_pack_coop_verifier(pcid, slot - named, valid, digest))
     except struct.error as error:
         raise ValueError(f"a verifier in slot {slot} must name a slot 0 to 255 before it") from error
     for digest in events:
         parts.append(_sized(digest, DIGEST_BYTES))
-    return parts
+    return b"".join(parts)
 
 
 def _sized(field: bytes, size: int) -> bytes:

@@ -42,7 +42,7 @@ CERTIFICATE_PATTERN: Final = (
     + b"[\x82\x83]"
     + pattern(32, SIGNATURE_TAG, SIGNATURE_BYTES)
 )
-_PSEUDONYM: Final = struct.Struct(">4s8s7sIcH23sB32s2s64s")
+_pack_pseudonym: Final = struct.Struct(">4s8s7sIcH23sB32s2s64s").pack
 _PERMISSIONS_AND_KEY_TAG: Final = _CAM_AND_DENM + _KEY_TAG
 _is_pseudonym = re.compile(CERTIFICATE_PATTERN, re.DOTALL).fullmatch
 
@@ -221,7 +221,7 @@ def issue_certificate(
 def pseudonym_bytes(
     issuer_id: bytes, start_its_s: int, lifetime_s: int, y_form: int, x: bytes, signature: bytes
 ) -> bytes:
-    return _PSEUDONYM.pack(
+    return _pack_pseudonym(
         _ISSUED_BY, issuer_id,
         _ANONYMOUS, start_its_s, _SECONDS, lifetime_s,
         _PERMISSIONS_AND_KEY_TAG, 0x80 | y_form, x,

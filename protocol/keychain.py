@@ -22,6 +22,7 @@ _DIGEST: Final = b"v2xlab digest"
 _begin_digest: Final = sha256(_DIGEST).copy  # OpenSSL 3 copies a state faster than it makes one
 
 _STRIDE: Final = 64
+_BLOCK_FILL: Final = bytes(64 - KEY_BYTES)
 _INNER_PAD: Final = bytes([byte ^ 0x36 for byte in range(256)])
 _OUTER_PAD: Final = bytes([byte ^ 0x5C for byte in range(256)])
 
@@ -42,7 +43,7 @@ def earlier_key(key: bytes, steps: int = 1) -> bytes:
 def mac_of(key: bytes, digest: bytes) -> bytes:
     """The MAC of the frame with this digest, given the key of the frame's own slot."""
     # HMAC-SHA-256 (RFC 2104) written out: OpenSSL 3 takes longer to set one up than to compute it.
-    block = sha256(_H_PRIME + key).digest()[:KEY_BYTES].ljust(64, b"\0")
+    block = sha256(_H_PRIME + key).digest()[:KEY_BYTES] + _BLOCK_FILL
     inner = sha256(block.translate(_INNER_PAD) + digest).digest()
     return sha256(block.translate(_OUTER_PAD) + inner).digest()[:MAC_BYTES]
 

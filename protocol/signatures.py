@@ -51,10 +51,10 @@ class SigningKey:
         return self._key.private_numbers().private_value.to_bytes(32)
 
     def sign(self, message: bytes) -> bytes:
-        der = self._key.sign(sha256(message).digest(), _SIGNING)
+        der: bytes = self._key.sign(sha256(message).digest(), _SIGNING)
         s_at = 6 + der[3]
         r, s = der[4 : s_at - 2].rjust(32, b"\0")[-32:], der[s_at:].rjust(32, b"\0")[-32:]
-        return r + (s if s <= _HALF_ORDER else (ORDER - int.from_bytes(s)).to_bytes(32))
+        return r + (s if s <= _HALF_ORDER else (ORDER - int.from_bytes(s)).to_bytes(32, "big"))
 
 
 class VerifyingKey:
@@ -81,7 +81,7 @@ class VerifyingKey:
         except InvalidSignature:
             return False
         # Anyone can turn (r, s) into (r, n - s), which would be the same frame under another digest.
-        # This comes last so that no forgery is cheaper to refuse than a real check.
+        # This comes last so that no bad signature is cheaper to refuse than a real check.
         return s <= _HALF_ORDER
 
 

@@ -3,7 +3,7 @@
 from typing import Self
 
 from .certificates import Authority, AuthorityCertificate, Certificate
-from .frames import Frame
+from .parsed import Frame
 from .records import CutShortError, epoch_in, epoch_parts, pack_record, unpack_record
 from .signatures import VerifyingKey, signed_message
 from .timebase import EPOCH_S

@@ -152,7 +152,7 @@ class Collector:
 
     def is_measured(self, station: int, time_s: float) -> bool:
         topology = self.plan.topology
-        return bool(topology.measured[topology.ticks.index(np.array(station), np.array(int(time_s * 10)))])
+        return bool(topology.measured[topology.ticks.index_of(station, int(time_s * 10))])
 
     def _where(self, records: Records) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         topology = self.plan.topology

@@ -64,7 +64,7 @@ class Radio:
 
     def add_channel(self, station: int, since: list[float], now: list[float]) -> None:
         """Each reading is a time, and for how long the station had found the channel busy by then."""
-        cell = self._cells.index(np.array(station), np.array(int((since[0] + now[0]) / 2)))
+        cell = self._cells.index_of(station, int((since[0] + now[0]) / 2))
         self.sensed_s[cell] += now[0] - since[0]
         self.busy_s[cell] += now[1] - since[1]
 

@@ -37,11 +37,16 @@ class Records:
 
     def __init__(self, dtype: np.dtype[Any], parts: Sequence[tuple[int, bytes]]) -> None:
         self._rows = np.frombuffer(b"".join(data for _, data in parts), dtype)
+        self._columns: dict[str, NDArray[Any]] = {}
         counts = [len(data) // dtype.itemsize for _, data in parts]
         self.station = np.repeat(np.array([station for station, _ in parts], np.int64), counts)
 
     def __getitem__(self, column: str) -> NDArray[Any]:
-        return self._rows[column]
+        """A column is copied out once, because NumPy is slow on the unaligned fields of packed records."""
+        if column not in self._columns:
+            values = self._rows[column]
+            self._columns[column] = values.astype(values.dtype.newbyteorder("="))
+        return self._columns[column]
 
     @cached_property
     def sender(self) -> NDArray[Any]:

@@ -52,7 +52,8 @@ class Medium(ABC):
         self._jitter_s = radio.jitter_ms / 1e3
         # Apart from the stations' streams, so that setting a loss leaves every back-off as it was.
         self._random = random_stream(seed, "radio").random
-        self._events: list[tuple[float, int, int, Callable[[float, Any], None], Any]] = []
+        self._events: list[tuple[Any, ...]] = []
+        """As `_schedule` makes them. With the types spelt out, compiled code would copy each to read it."""
         self._scheduled = 0
         self._stations: dict[int, Any] = {}
         self._audiences: dict[int, Any] = {}
@@ -90,10 +91,10 @@ class Medium(ABC):
     def run_until(self, t_s: float) -> None:
         """Put every arrival up to and including `t_s` in its inbox, in order of time."""
         events = self._events
-        while events and events[0][0] <= t_s:
-            now_s, _, _, happen, subject = _heappop(events)
-            happen(now_s, subject)
-        self.next_s = events[0][0] if events else math.inf
+        while events and self.next_s <= t_s:
+            event: tuple[Any, ...] = _heappop(events)
+            self.next_s = events[0][0] if events else math.inf
+            event[3](event[0], event[4])
 
     @abstractmethod
     def _new_station(self, station: int, rng: Random, inbox: Inbox | None) -> Any: ...

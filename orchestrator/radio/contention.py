@@ -10,6 +10,7 @@ from random import Random
 from typing import Any
 
 from ...node.station import CAM_CLASS
+from ..experiment.radio import Radio
 from .airtime import AIFS_S, CW_MIN, SENSE_S, SLOT_S, airtime_s
 from .base import ACCESS, FRAME_ENDS, QUEUE_FRAMES, QUEUE_LIFETIME_S, Inbox, Offer, RangedMedium
 
@@ -60,6 +61,10 @@ class _Mac:
 
 
 class Contention(RangedMedium):
+    def __init__(self, radio: Radio, seed: int) -> None:
+        super().__init__(radio, seed)
+        self._on_access, self._on_frame_end = self._access, self._frame_ends  # bound once
+
     def _new_station(self, station: int, rng: Random, inbox: Inbox | None) -> _Mac:
         return _Mac(station, rng, inbox)
 
@@ -88,7 +93,7 @@ class Contention(RangedMedium):
                 return
             if mac.slots is None:
                 mac.draw_back_off()
-            self._schedule(mac.access_s(), ACCESS, self._access, mac)
+            self._schedule(mac.access_s(), ACCESS, self._on_access, mac)
         mac.queue.append(offer)
 
     def busy_s(self, now_s: float, station: int) -> float:
@@ -100,7 +105,7 @@ class Contention(RangedMedium):
         # at each transmission in range.
         access_s = mac.access_s()
         if access_s > now_s:
-            self._schedule(access_s, ACCESS, self._access, mac)
+            self._schedule(access_s, ACCESS, self._on_access, mac)
             return
         mac.committed_s = mac.slots = None
         queue = mac.queue
@@ -112,7 +117,7 @@ class Contention(RangedMedium):
         if queue:
             self._transmit(now_s, mac, queue.popleft())
         if queue:
-            self._schedule(mac.access_s(), ACCESS, self._access, mac)
+            self._schedule(mac.access_s(), ACCESS, self._on_access, mac)
 
     def _transmit(self, now_s: float, sender: _Mac, offer: Offer) -> None:
         end_s = now_s + airtime_s(offer.size_bytes, self._bitrate_mbps)
@@ -135,7 +140,7 @@ class Contention(RangedMedium):
                 mac.receiving = transmission
                 mac.busy_s += end_s - now_s
                 mac.idle_s = end_s
-        self._schedule(end_s, FRAME_ENDS, self._frame_ends, transmission)
+        self._schedule(end_s, FRAME_ENDS, self._on_frame_end, transmission)
 
     def _frame_ends(self, now_s: float, transmission: _Transmission) -> None:
         audience = transmission.audience

@@ -58,6 +58,7 @@ class Sinr(Medium):
         self._errors = error_model(radio.bitrate_mbps, error_rates)
         self._near_gains = Gains(radio, seed, far=False)
         self._far_gains = Gains(radio, seed, far=True)
+        self._on_access, self._on_frame_end = self._access, self._frame_ends  # bound once
         self._transmissions = 0
         self._places: dict[int, int] = {}
         self._bounds: list[int] = []
@@ -108,7 +109,7 @@ class Sinr(Medium):
         # A start that was postponed keeps its event, which is moved only when it comes up.
         if station.mac.access_s < station.event_s:
             station.event_s = station.mac.access_s
-            self._schedule(station.event_s, ACCESS, self._access, station)
+            self._schedule(station.event_s, ACCESS, self._on_access, station)
 
     def _access(self, now_s: float, station: _Station) -> None:
         if now_s != station.event_s:
@@ -160,7 +161,7 @@ class Sinr(Medium):
                 station.mac.pause(now_s)
         end_s = now_s + airtime_s(offer.size_bytes, self._bitrate_mbps, self._header_bytes)
         transmission = _Transmission(number, sender, offer, audience, gains)
-        self._schedule(end_s, FRAME_ENDS, self._frame_ends, transmission)
+        self._schedule(end_s, FRAME_ENDS, self._on_frame_end, transmission)
 
     def _frame_ends(self, now_s: float, transmission: _Transmission) -> None:
         number, offer, gains = transmission.number, transmission.offer, transmission.gains

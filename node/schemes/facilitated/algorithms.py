@@ -350,8 +350,7 @@ class Facilitated(Announcing):
     def tick(self, now_s: float) -> None:
         super().tick(now_s)
         self.queue_recv.tick(now_s)
-        alive = [beacon for beacon in self._verified if beacon.deadline_s >= now_s]
-        self._verified = sorted(alive, key=_age)[: self.settings.alpha]
+        self._verified = _newest_alive(now_s, self._verified, self.settings.alpha)
         while self.queue_check and self.queue_check[0].deadline_s < now_s:
             self.queue_check.popleft()
         if now_s >= self._turn_keys_s:
@@ -369,14 +368,26 @@ class Facilitated(Announcing):
             self._quietest_slot = min(slots, default=silent_since)
 
     def queues(self) -> dict[str, int]:
-        depths = [0, 0, 0]
-        for beacon in self.held.values():
-            depths[beacon.queue] += 1
-        return {"recv": depths[IN_RECV], "check": depths[IN_CHECK], "events": len(self.events)}
+        recv = check = 0
+        for beacon in list(self.held.values()):
+            recv += int(beacon.queue == IN_RECV)
+            check += int(beacon.queue == IN_CHECK)
+        return {"recv": recv, "check": check, "events": len(self.events)}
 
 
-def _age(beacon: Beacon) -> float:
-    return -beacon.frame.generated_s
+def _newest_alive(now_s: float, beacons: list[Beacon], count: int) -> list[Beacon]:
+    """The newest first, and equals in their order. Sorting them all would take several times as long."""
+    newest: list[Beacon] = []
+    for beacon in beacons:
+        if beacon.deadline_s >= now_s:
+            at = len(newest)
+            while at and newest[at - 1].frame.generated_s < beacon.frame.generated_s:
+                at -= 1
+            if at < count:
+                newest.insert(at, beacon)
+                if len(newest) > count:
+                    newest.pop()
+    return newest
 
 
 def verifier_of(beacon: Beacon) -> CoopVerifier:

@@ -63,5 +63,9 @@ class ReceptionQueue:
         while expired < len(arrived) and arrived[expired].deadline_s < now_s:
             expired += 1
         del arrived[:expired]
-        for side in (self.fresh_discovered, self.fresh_strangers):
-            side[:] = [beacon for beacon in side if beacon.frame.generated_s > oldest_s]
+        self.fresh_discovered = _generated_after(oldest_s, self.fresh_discovered)
+        self.fresh_strangers = _generated_after(oldest_s, self.fresh_strangers)
+
+
+def _generated_after(oldest_s: float, beacons: list[Beacon]) -> list[Beacon]:
+    return [beacon for beacon in beacons if beacon.frame.generated_s > oldest_s]

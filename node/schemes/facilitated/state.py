@@ -32,19 +32,19 @@ class Beacon(Reception):
         """Its key is on a discovered neighbour's chain, and it was the first in its slot."""
         self.standard = False
         """It has no key, and was let in on a standard neighbour's allowance."""
-        self.signature: bool | None = None
-        """The SIG verifier: our own check."""
+        self.for_discovery = False
+        self.sampled = False
+        """Picked for probabilistic checking."""
         self.proven = False
         """Its sender cannot deny it, through SIG or SELF."""
-        self.proven_by: Beacon | None = None
-        """The later beacon whose SELF verifier proved it."""
+        self.signature: bool | None = None
+        """The SIG verifier: our own check."""
         self.mac: bool | None = None
         """The MAC verifier."""
         self.claims: tuple[tuple[Beacon, bool], ...] = ()
         """The COOP verifiers: who carried each, and whether it says valid."""
-        self.for_discovery = False
-        self.sampled = False
-        """Picked for probabilistic checking."""
+        self.proven_by: Beacon | None = None
+        """The later beacon whose SELF verifier proved it."""
 
     def has_claim(self, carrier: "Beacon", valid: bool) -> bool:
         return any(by is carrier and says is valid for by, says in self.claims)
