@@ -47,7 +47,7 @@ def test_every_scheme_serves_a_deployed_fleet_of_which_half_is_standard(lab, nam
     assert summary["events"]["reached_ratio"] == 1
 
 
-def a_mix(lab, rng):
+def a_mix(lab, rng, mostly_tesla):
     def equipment():
         obu = {
             "cam_rules": rng.choice(["periodic", "etsi"]),
@@ -61,6 +61,8 @@ def a_mix(lab, rng):
         }
 
     fleet, other, mast = equipment(), equipment(), equipment()
+    if mostly_tesla:  # chance seldom brings a steady TESLA sender and its receiver together
+        fleet = {"obu": {"tau_ms": 1}, "scheme": {"name": "tesla"}}
     # TESLA accepts an insider's badly signed beacon by design, which `tesla-flaw` shows.
     senders = 0 if any(each["scheme"]["name"] == "tesla" for each in (fleet, other, mast)) else 0.5
     strategy = rng.choice(list(BUILT_IN_STRATEGIES))
@@ -86,7 +88,7 @@ def a_mix(lab, rng):
 
 
 def check_mix(lab, seed):
-    keys = a_mix(lab, random.Random(seed))
+    keys = a_mix(lab, random.Random(seed), mostly_tesla=seed == 0)
     summary = lab.run(convoy(9), 4, **keys).summary
     beacons, misbehavior = summary["beacons"], summary["misbehavior"]
     assert misbehavior["honest_accused"] == summary["events"]["bogus_accepted"] == 0, seed
