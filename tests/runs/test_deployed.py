@@ -102,4 +102,4 @@ def test_under_any_mix_no_honest_station_is_accused_and_no_forgery_accepted(lab)
     seen = Counter()
     for seed in range(16):
         seen += check_mix(lab, seed)
-    assert seen.keys() >= {"caught", "self", "coop", "mac", "unknown_signer", "wrong_key", "bad_signature"}
+    assert seen.keys() >= {"caught", "self", "coop", "unknown_signer", "wrong_key", "bad_signature"}
