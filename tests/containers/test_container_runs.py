@@ -275,7 +275,7 @@ def test_a_host_that_denies_the_bridge_gets_the_relay_and_the_reason(tmp_path, m
             return air_client.open_air(held, config).details
 
     details = opened("auto")
-    assert details["air"] == "relay" and "Cannot create a network namespace" in details["air_reason"]
+    assert details["air"] == "relay" and "grants CAP_SYS_ADMIN" in details["air_reason"]
     with pytest.raises(v2xlab.RunError, match=r"containers\.air: relay can run this"):
         opened("bridge")
 

@@ -87,7 +87,9 @@ class SwarmLauncher:
     def _create_service(self, client: docker.DockerClient, kind: Kind, count: int) -> None:
         deployment = self._deployment
         labels = deployment.labels | {ROLE_LABEL: kind}
-        environment = station_environment(self._streams, "relay", kind, "{{.Task.Name}}", "{{.Node.Hostname}}")
+        environment = station_environment(
+            self._streams, "relay", kind, "{{.Task.Name}}", "{{.Node.Hostname}}"
+        )
         container = types.ContainerSpec(
             deployment.image,
             kind.command,
