@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from typing import TypeVar
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 
 def map_on_two_cores(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:

@@ -26,7 +26,7 @@ _WARNINGS_SHOWN = 10
 
 def sweep(
     source: Annotated[
-        str, typer.Argument(metavar="SWEEP", help="A YAML file, or a ready sweep: `paper` or `paper-quick`.")
+        str, typer.Argument(metavar="SWEEP", help="A YAML file, or a ready sweep such as `paper-quick`.")
     ],
     out: Annotated[
         Path | None,

@@ -61,7 +61,7 @@ class Pairs:
         measured = topology.measured[lives.index(stations[:, None], ticks[1:-1])] & on_air[:, 1:]
 
         receivers, senders = _candidates(on_air, where_m[:, :-1], range_m + RANGE_SLACK_M)
-        keep = measured.any(axis=1)[receivers] & vehicles[stations[senders]]
+        keep = (measured.sum(axis=1) > 0)[receivers] & vehicles[stations[senders]]
         receivers, senders = np.divmod(
             np.sort(receivers[keep] * len(stations) + senders[keep]), max(len(stations), 1)
         )
@@ -89,5 +89,5 @@ def _candidates(on_air: NDArray[np.bool_], where_m: NDArray[Any], range_m: float
     present = np.flatnonzero(on_air.any(axis=1))
     first_m = where_m[present, on_air[present].argmax(axis=1)]
     moved_m = (abs(where_m[present] - first_m[:, None]) * on_air[present]).max(initial=0)
-    ones, others = pairs_within(np.column_stack((first_m.real, first_m.imag)), range_m + 2 * moved_m)
+    ones, others = pairs_within(np.column_stack((np.real(first_m), np.imag(first_m))), range_m + 2 * moved_m)
     return present[np.concatenate((ones, others))], present[np.concatenate((others, ones))]
