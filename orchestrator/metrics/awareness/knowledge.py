@@ -12,6 +12,8 @@ from .pairs import SECOND_US, TICK_US, TICKS, Ints, Pairs, ends_of, find, micros
 NEVER = -1
 _TIME_BITS = 38
 """Enough for three days, in microseconds."""
+_SLICE = 1 << 14
+"""So many stretches are worked on at a time, since a city has millions in each second."""
 
 
 class Stretches(NamedTuple):
@@ -57,12 +59,14 @@ class Knowledge:
         moments = np.concatenate((fixed, (rows * SECOND_US + accepted_us - pairs.start_us)[near]))
         learnt_us = np.concatenate((np.repeat(held_us, len(offsets_us)), generated_us[near]))
         order = np.argsort(moments, kind="stable")
-        moments = moments[order]
+        moments, learnt_us = moments[order], learnt_us[order]
+        del fixed, order, rows
         pair, offset_us = np.divmod(moments, SECOND_US)
-        newest_us = np.maximum.accumulate((pair << _TIME_BITS) + learnt_us[order]) - (pair << _TIME_BITS)
-        length_us, tick = np.diff(moments, append=len(pairs.keys) * SECOND_US), offset_us // TICK_US
+        newest_us = np.maximum.accumulate((pair << _TIME_BITS) + learnt_us) - (pair << _TIME_BITS)
+        length_us = np.diff(moments, append=len(pairs.keys) * SECOND_US)
+        del moments, learnt_us
         running = (length_us > 0) & (offset_us < until_us - pairs.start_us)
-        kept = np.flatnonzero(running & pairs.counted.take(pair * TICKS + tick))
+        kept = np.flatnonzero(running & pairs.counted.take(pair * TICKS + offset_us // TICK_US))
 
         self._remember(keys, generated_us, pairs.start_us)
         return Stretches(pair[kept], offset_us[kept] + pairs.start_us, length_us[kept], newest_us[kept])
@@ -79,11 +83,14 @@ class Knowledge:
         ]
         x_m, y_m, _, _, speed_mps, heading_deg = np.array(fixes, float).reshape(-1, 6).T
         place_m, velocity_mps = x_m + 1j * y_m, speed_mps * np.exp(1j * np.radians(90 - heading_deg))
-        rows, middle_us = np.searchsorted(beacons, held), stretches.start_us + stretches.length_us / 2
-        guess_m = place_m[rows] + velocity_mps[rows] * ((middle_us - stretches.generated_us) / SECOND_US)
-        return np.where(
-            known, abs(guess_m - pairs.sender_at(stretches.pair, middle_us - pairs.start_us)), np.inf
-        )
+        error_m = np.empty(len(held))
+        for at in range(0, len(held), _SLICE):
+            part = slice(at, at + _SLICE)
+            pair, start_us, length_us, generated_us = (column[part] for column in stretches)
+            rows, middle_us = np.searchsorted(beacons, held[part]), start_us + length_us / 2
+            guess_m = place_m[rows] + velocity_mps[rows] * ((middle_us - generated_us) / SECOND_US)
+            error_m[part] = abs(guess_m - pairs.sender_at(pair, middle_us - pairs.start_us))
+        return np.where(known, error_m, np.inf)
 
     def _remember(self, keys: Ints, generated_us: Ints, now_us: int) -> None:
         receivers, senders = ends_of(self._keys)
