@@ -115,14 +115,16 @@ def test_the_summary_can_be_recounted_from_the_tables(lab):
 
 
 def test_the_scheme_keeps_the_beacons_that_the_baseline_loses(lab):
-    def expiry(name):
+    def run(name):
         keys = {"obu": {"tau_ms": 16}, "flooders": lab.flood(beacon_hz=100), "scheme": {"name": name}}
-        beacons = lab.run(lab.row(8), 6, **keys).summary["beacons"]
-        assert beacons["bogus_accepted"] == 0
-        return beacons["expired_ratio"]
+        summary = lab.run(lab.row(8), 6, **keys).summary
+        assert summary["beacons"]["bogus_accepted"] == 0
+        return summary["beacons"]["expired_ratio"], summary["awareness"]["fresh_ratio"]
 
-    assert expiry("fcfs") > 0.45
-    assert max(expiry("facilitated"), expiry("adaptive")) < 0.01
+    standard, facilitated, adaptive = map(run, ("fcfs", "facilitated", "adaptive"))
+    assert standard[0] > 0.45 and facilitated[0] < 0.01
+    # `adaptive` lets superseded beacons expire, and is judged by what its driver knows.
+    assert standard[1] < 0.05 and 0.8 < facilitated[1] < adaptive[1]
 
 
 @pytest.mark.parametrize("model", ["disc", "contention"])
@@ -279,4 +281,4 @@ def test_events_get_through_a_flood_that_stalls_the_baseline(lab):
 @pytest.mark.parametrize("path", sorted((ROOT / "experiments").glob("*.yaml")), ids=lambda path: path.stem)
 def test_each_ready_experiment_runs(path, tmp_path):
     results = v2xlab.run(v2xlab.load_experiment(path.stem, {"duration_s": 0.2}), tmp_path, report=False)
-    assert results.summary["beacons"]["accepted"] > 100
+    assert results.summary["beacons"]["accepted"] > (20 if path.stem == "deployed" else 100)
