@@ -168,9 +168,9 @@ def test_a_run_in_containers_fills_every_panel(eventful_experiment, scraped_live
     ready_engine()
     live, prometheus = scraped_live
     page.goto(live.url)
-    results = run_experiment(
-        eventful_experiment, tmp_path, runtime="containers", report=False, watchers=[live]
-    )
+    # The bridge has no busy ratio, and would leave that panel empty.
+    experiment = with_overrides(eventful_experiment, {"containers.air": "relay"})
+    results = run_experiment(experiment, tmp_path, runtime="containers", report=False, watchers=[live])
 
     expect(page.locator("#status")).to_have_text("Finished")
     check_headlines(page, results.summary)
