@@ -30,7 +30,7 @@ class _Costs(NamedTuple):
     poll: float
 
 
-_COSTS = {"bridge": _Costs(0.22, 1.3, 0.5, 7.0, 0.007, 0.7), "relay": _Costs(0.12, 1.2, 0.3, 7.0, 0.0, 0.3)}
+_COSTS = {"bridge": _Costs(0.22, 1.3, 0.5, 7.0, 0.007, 0.7), "relay": _Costs(0.22, 1.3, 0.5, 7.0, 0.0, 0.3)}
 TARGET_SHARE = {"bridge": 0.6, "relay": 0.75}
 """Of the free cores. Waiting for a core grows steeply beyond it. The relay waits, so it can bear more."""
 _SAMPLED_TICKS = 40
