@@ -35,7 +35,6 @@ from v2xlab.orchestrator.runtimes.containers import images
 pytestmark = ON_AN_ENGINE
 USER = 1234
 NET_RAW = 1 << 13
-DILATIONS = {"bridge": 3, "relay": "auto"}
 PROMETHEUS_FILE = "/etc/prometheus/prometheus.yml"
 GRAFANA_FILES = [
     f"/etc/grafana/{name}"
@@ -275,8 +274,8 @@ def test_compose_cannot_take_a_station_for_its_own_service(watched_run):
 
 def test_after_a_rebuild_fcfs_drowns_in_the_flood_as_in_the_simulator(watched_run, project, flood, air):
     old_image = project.edit_the_source()
-    # One slow spell of the host would spoil so short a run on the bridge, at the automatic dilation.
-    settings = ["scheme.name=fcfs", f"containers.air={air}", f"containers.dilation={DILATIONS[air]}"]
+    # One slow spell of the host would spoil so short a run at the automatic dilation.
+    settings = ["scheme.name=fcfs", f"containers.air={air}", "containers.dilation=3"]
     with project.up(flood, "--no-report --set " + " --set ".join(settings)) as up:
         up.wait_for("Running at dilation")
         station = up.containers("vehicle")[0].attrs
