@@ -64,6 +64,7 @@ def _add_axes(
     axes = figure.add_axes((0, 0, 1, 1), xlabel=x_label, ylabel=y_label)
     box_in = Bbox.from_bounds(*corner_in, *size_in)
     axes.set_axes_locator(lambda *_: box_in.transformed(figure.dpi_scale_trans - figure.transFigure))
+    axes.locator_params(nbins=5)
     axes.xaxis.set_label_coords(0.5, -(_BOTTOM_IN - _LABEL_IN) / size_in[1])
     axes.yaxis.set_label_coords(-(_LEFT_IN - _LABEL_IN) / size_in[0], 0.5)
     return axes

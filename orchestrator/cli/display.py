@@ -21,7 +21,7 @@ _CAUTION = f"Judge by the top block. Expiry, waiting and discovery {SURVIVORS_ON
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """A bar in a terminal; in a log, a line for each tenth of the run."""
-    console = Console(stderr=True)
+    console = Console(stderr=True, emoji=False)
     columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     shown = {"stage": "", "tenth": 0}
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -49,7 +49,8 @@ def print_figures(results: Results) -> None:
         for row in section:
             table.add_row(*row)
         table.add_section()
-    console, scheme = Console(highlight=False), results.settings["scheme"]["name"].rpartition(":")[2]
+    console = Console(highlight=False, emoji=False)
+    scheme = results.settings["scheme"]["name"].rpartition(":")[2]
     timing = f"{run['simulated_s']:g} s in the {run['runtime']}, which took {run['wall_s']:.1f} s"
     title = f"{summary['name']}: {scheme}, {timing}"
     console.print(Text(title, style="bold"), table)

@@ -41,6 +41,8 @@ def run(
     # Imports and drawing make many objects and little garbage. Looking for it is a fifth of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # A run does no linear algebra, and NumPy's threads for it would spin beside the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from ..experiment.loading import load_experiment
     from ..run import run_experiment
     from .display import print_figures, progress_bar
