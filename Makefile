@@ -14,7 +14,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/installed
 	@$(MAKE) --no-print-directory --jobs 2 $(DEMO_RUNS)
 	@$(BIN)/v2xlab report $(addprefix $(DEMO)/,$(DEMO_SCHEMES)) --out $(DEMO)/comparison
-	@[ -d _compiled ] || echo 'Before longer runs, "make compile" halves their time.'
+	@[ -d _compiled ] || echo 'Before longer runs, "make compile" makes them faster.'
 
 $(DEMO_RUNS): demo-%:
 	@mkdir -p $(DEMO)
