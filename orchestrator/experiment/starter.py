@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from .descriptions import describe_keys
 from .keys import KEYS, section_of
 from .loading import to_yaml
 from .model import Experiment
@@ -14,6 +15,8 @@ _INTRODUCTION = """\
 # A v2xlab experiment. A key that is commented out shows its default: remove the # to change it.
 # To try a value once: v2xlab run THIS_FILE --set scheme.name=fcfs"""
 _SECTION_NOTES = {"flooders": "# There is no flood until a key of this section is set, such as `grid`."}
+
+describe_keys(Experiment)
 
 
 def default_text(key: str) -> str:
