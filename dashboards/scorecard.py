@@ -1,6 +1,6 @@
 """The gauntlet's scorecard in words and cells, the same in the terminal and on its page."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from .headline import NO_SAMPLES, percent
@@ -51,8 +51,9 @@ def method(card: Card) -> str:
     return f"{text} Not mounted: {', '.join(card['left_out'])}." if card["left_out"] else text
 
 
-def worst_first(card: Card) -> list[Mapping[str, Any]]:
-    return sorted(card["attacks"], key=lambda row: (not row["failed"], row["fresh_ratio"] or 0))
+def worst_first(rows: Iterable[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    """An attack that makes a run fail is worse than any figure."""
+    return sorted(rows, key=lambda row: (not row["failed"], row["fresh_ratio"] or 0))
 
 
 def cells(row: Mapping[str, Any]) -> list[Cell]:

@@ -48,7 +48,7 @@ def _print_scorecard(card: dict[str, Any]) -> None:
     for heading in scorecard.HEADINGS[1:]:
         table.add_column(heading.replace(" ", "\n"), justify="right", no_wrap=True)
     table.collapse_padding, table.pad_edge = True, False
-    for row in scorecard.worst_first(card):
+    for row in scorecard.worst_first(card["attacks"]):
         table.add_row(
             *(Text(cell.text, "bold red" if cell.alarming else "") for cell in scorecard.cells(row))
         )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ... import __version__
 from ...attacker.catalogue import ATTACKS, Attack
+from ...dashboards.scorecard import worst_first
 from ...protocol.building import BARE_BEACON_BYTES
 from ..errors import InputError
 from ..experiment.loading import load_experiment, parse_override
@@ -170,6 +171,5 @@ def _score(figures: Figures, point: StoredPoint) -> dict[str, Any]:
 
 
 def _worst(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """An attack that makes a run fail is worse than any figure."""
-    row = min(rows, key=lambda row: (not row["failed"], row["fresh_ratio"] or 0))
+    row = worst_first(rows)[0]
     return {"attack": row["attack"], "fresh_ratio": None if row["failed"] else row["fresh_ratio"]}
