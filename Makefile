@@ -52,6 +52,7 @@ $(BIN)/python:
 	$(BIN)/python -c 'import v2xlab.dashboards.report, matplotlib.backends.backend_pdf'
 	@touch $@
 
+# With build isolation, since a tool that has no wheel for this machine needs a build backend of its own.
 .venv/installed-dev: .venv/installed
-	@V2XLAB_PURE=1 $(PIP) --no-build-isolation --editable '.[dev]'
+	@V2XLAB_PURE=1 $(PIP) --editable '.[dev]'
 	@touch $@

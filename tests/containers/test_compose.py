@@ -9,7 +9,6 @@ import socket
 import subprocess
 import tarfile
 import urllib.request
-from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
 from types import SimpleNamespace
@@ -53,12 +52,18 @@ def private_checkout(folder):
     return folder
 
 
+def compose_plugin():
+    """The program behind `docker compose`, so that a test's signals reach it directly."""
+    listing = [need("docker"), "info", "--format", "{{json .ClientInfo.Plugins}}"]
+    plugins = json.loads(subprocess.run(listing, capture_output=True, check=True).stdout) or []
+    paths = {plugin["Name"]: plugin["Path"] for plugin in plugins}
+    return paths.get("compose") or unavailable("Docker's Compose plug-in is not installed")
+
+
 class Project:
     def __init__(self, folder):
         self.client, self.folder, self.name = ready_engine(), folder, f"v2xlab-test-{secrets.token_hex(3)}"
-        # The program itself, since the package's wrapper passes on neither signals nor the exit status.
-        package = find_spec("compose") or unavailable("Compose v2 is not installed: pip install compose-go")
-        program = Path(package.origin).with_name("docker-compose")
+        program = compose_plugin()
         self.checkout = private_checkout(folder / "checkout")
         self.command = [program, "--file", self.checkout / "docker-compose.yml", "--project-name", self.name]
         self.results = folder / "host results"
