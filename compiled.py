@@ -30,7 +30,7 @@ _HOT = {
     "node.container": "bridge_stepper clock datagrams multicast relay_protocol relay_stepper stepper",
     "node.schemes": "baselines tesla",
     "node.schemes.facilitated": "algorithms announcing misbehavior queues standard state",
-    "node.schemes.adaptive": "events introductions lanes load neighbourhood ranking scheme strangers",
+    "node.schemes.adaptive": "events gossip introductions lanes load neighbourhood ranking scheme strangers",
     "attacker": "authorship collusion flooder forge malicious_vehicle overhearing pacing",
     "orchestrator.runtimes.simulator": "schedule",
     "orchestrator.radio": "airtime base contention disc edca error_models fading reception sinr",

@@ -96,8 +96,11 @@ class MaliciousVehicle(Vehicle):
                     raise ValueError(f"a shape has 0 to {MAX_VERIFIERS} verifiers of each kind")
         return shape
 
-    def _pass_on(self, now_s: float, evidence: bytes, made_here: bool) -> None:
-        """An insider denounces nobody."""
+    def _report(self, evidence: bytes) -> None:
+        """An insider denounces nobody to the RA."""
+
+    def _pass_on(self, now_s: float, evidence: bytes) -> None:
+        """Nor to its neighbours."""
 
     def _attacking(self, now_s: float) -> bool:
         identity = self._identity

@@ -52,8 +52,10 @@ class Obu:
 
         self.counters: dict[str, float] = {}
         self.notes: list[dict[str, Any]] = []
-        self.proofs: list[tuple[bytes, bool]] = []
-        """New evidence for the vehicle to pass on, each with whether it was made here."""
+        self.reports: list[bytes] = []
+        """New evidence that was made here, for the RA."""
+        self.proofs: list[bytes] = []
+        """Evidence for the vehicle to send to its neighbours."""
 
         self._trust = trust
         self._track = spec.track

@@ -179,9 +179,11 @@ class Vehicle:
     def _coop_verifiers(self, now_s: float, places: int) -> Sequence[CoopVerifier]:
         return self._processor.scheme.coop_verifiers(now_s, places)
 
-    def _pass_on(self, now_s: float, evidence: bytes, made_here: bool) -> None:
-        if made_here and self.spec.vpki.revocation:
+    def _report(self, evidence: bytes) -> None:
+        if self.spec.vpki.revocation:
             self._errands.append(ReportEvidence(evidence))
+
+    def _pass_on(self, now_s: float, evidence: bytes) -> None:
         if self._identity and evidence_fits(evidence):
             plan = self._processor.scheme.event_plan()
             self._outbox.post(now_s, Kind.EVIDENCE, lambda at_s: self._evidence_message(at_s, evidence), plan)
@@ -242,8 +244,11 @@ class Vehicle:
         if self._gate is not None:
             self._gate.measure(self._sensed_s + self._offset_s, self._channel_busy_s)
         self._processor.tick(now_s)
-        for evidence, made_here in self.obu.proofs:
-            self._pass_on(now_s, evidence, made_here)
+        for evidence in self.obu.reports:
+            self._report(evidence)
+        for evidence in self.obu.proofs:
+            self._pass_on(now_s, evidence)
+        self.obu.reports.clear()
         self.obu.proofs.clear()
         self._beaconing.tick(now_s, self._outbox.announcing)
         self._errands += self._wallet.wanted(now_s)

@@ -211,3 +211,16 @@ def test_riders_take_the_vehicles_that_are_longest_in_the_result_region(lab):
 def test_an_attack_that_cannot_be_mounted_is_refused(lab, keys, problem):
     with pytest.raises(v2xlab.InputError, match=problem):
         lab.run(lab.row(1), 1, **keys)
+
+
+def test_a_few_liars_cannot_make_an_adaptive_crowd_jam_itself_with_proofs(lab):
+    """Nearly everyone witnesses each lie, and under the paper's scheme each of them sends its proof."""
+    cars = [(8 * (n % 6), 8 * (n // 6)) for n in range(18)]
+    insiders = {"ratio": 0.3, "sender_share": 0, "slanderer_share": 1, "honest_s": 0.5}
+    busy = {}
+    for scheme in ("facilitated", "adaptive"):
+        keys = {"scheme": {"name": scheme}, "mobility": EVERYWHERE, "vpki": {"revocation": False}}
+        quiet, lied_to = (lab.run(cars, 3, insiders=each, **keys).summary for each in ({}, insiders))
+        assert lied_to["misbehavior"]["detected"] == lied_to["misbehavior"]["liars"] > 2
+        busy[scheme] = lied_to["radio"]["busy_ratio"] - quiet["radio"]["busy_ratio"]
+    assert 0 < busy["adaptive"] < busy["facilitated"] / 3

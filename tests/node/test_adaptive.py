@@ -9,7 +9,8 @@ from support.street import ADDRESS, Car, good, mine, parsed
 
 from v2xlab import Drop, Method, Shape
 from v2xlab.node.observations import EVENT_RECORD
-from v2xlab.protocol.building import build_beacon
+from v2xlab.protocol.building import build_beacon, build_evidence_message
+from v2xlab.protocol.evidence import pack_evidence
 from v2xlab.protocol.frames import Extension, Kind, Status
 from v2xlab.protocol.timebase import slot_of
 from v2xlab.vpki.local import LocalVpki
@@ -234,3 +235,47 @@ def test_forged_events_in_a_neighbours_name_keep_out_neither_its_beacons_nor_its
     bob.wait_until(2.6)
     assert denm.digest in bob.obu.accepted_events
     assert {bob.outcome(beacon) for beacon in beacons} == {Method.SIG}
+
+
+def witness_in_a_crowd(road, crowd, seed=1):
+    """Bob has just caught Mallory vouching for a bad signature."""
+    bob, bogus = road.receiver(name="adaptive", seed=seed), road.victor.beacon(1.3, signed=False)
+    bob.meet(road.victor, road.mallory, road.carol, *crowd)
+    bob.wait_until(1.3)
+    bob.hear(bogus)
+    bob.hear(road.mallory.beacon(1.31, says=[good(bogus)]))
+    bob.wait_until(1.32)
+    assert bob.obu.prl == {road.mallory.pcid}
+    return bob
+
+
+def test_a_lone_witness_tells_the_ra_at_once_and_its_neighbours_within_a_slot_for_each(road, crowd):
+    sent_s = set()
+    for seed in range(1, 9):
+        bob = witness_in_a_crowd(road, crowd, seed)
+        assert (len(bob.obu.reports), bob.obu.proofs) == (1, [])
+        while not bob.obu.proofs and bob.now_s < 3:
+            bob.wait_until(bob.now_s + 0.1)
+        assert bob.obu.proofs == bob.obu.reports
+        sent_s.add(round(bob.now_s, 1))
+    assert len(sent_s) > 3, "witnesses must not all speak at once"
+    assert max(sent_s) <= 1.4 + 0.1 * (3 + len(crowd))
+
+
+@pytest.mark.parametrize("message", ["a proof", "a false proof", "a forgery", "a proof against another"])
+def test_only_a_proof_that_holds_against_the_same_liar_silences_a_witness(road, crowd, message):
+    bob, lie = witness_in_a_crowd(road, crowd), road.mallory.proof_of_lie(road.victor)
+    true_word = road.alice.beacon(1.0)
+    no_lie = pack_evidence([road.mallory.beacon(1.1, says=[good(true_word)])], true_word)
+    forged = build_evidence_message(1.32, HERE, road.carol.certificate, bytes([1]) * 64, ADDRESS, lie)
+    heard = {
+        "a proof": road.carol.evidence_message(lie, 1.32),
+        "a false proof": road.carol.evidence_message(no_lie, 1.32),
+        "a forgery": parsed(forged),
+        "a proof against another": road.carol.evidence_message(road.victor.proof_of_lie(road.mallory), 1.32),
+    }
+    checks = bob.checks
+    bob.hear(heard[message])
+    bob.wait_until(4.0)
+    assert bob.checks == checks + 3
+    assert (bob.obu.reports[0] in bob.obu.proofs) == (message != "a proof")

@@ -101,7 +101,8 @@ class Air(RuleBasedStateMachine):
         bob = self.bob
         blamed = {pcid for _, pcid in bob.accused} | bob.obu.prl | bob.scheme.detector.krl.keys()
         assert not blamed & self.honest
-        assert all(judge(proof, self.road.trust).verdict is Verdict.GUILTY for proof, _ in bob.obu.proofs)
+        proofs = {*bob.obu.reports, *bob.obu.proofs}
+        assert all(judge(proof, self.road.trust).verdict is Verdict.GUILTY for proof in proofs)
         self.seen.update(kind for kind, _ in bob.accused)
 
     @invariant()

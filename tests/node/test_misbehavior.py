@@ -18,7 +18,8 @@ def lied_to(road, **scheme):
 
 
 def proven_guilty(road, receiver):
-    judgements = [judge(evidence, road.trust) for evidence, _ in receiver.obu.proofs]
+    judgements = [judge(evidence, road.trust) for evidence in receiver.obu.reports]
+    assert receiver.obu.proofs == receiver.obu.reports
     assert all(judgement.verdict is Verdict.GUILTY for judgement in judgements)
     return [judgement.accused for judgement in judgements]
 
@@ -123,7 +124,7 @@ def test_a_neighbour_believes_and_passes_on_only_evidence_that_holds(road, case)
     bob = road.receiver()
     announce_and_send(road, bob, road.carol.evidence_message(evidence, 2.0), 2.0)
     if verdict is Verdict.GUILTY:
-        assert (bob.obu.prl, bob.obu.proofs) == ({road.mallory.pcid}, [(evidence, False)])
+        assert (bob.obu.prl, bob.obu.proofs, bob.obu.reports) == ({road.mallory.pcid}, [evidence], [])
     else:
         assert (bob.obu.prl, bob.obu.proofs, bob.logged(EVENT_RECORD, 1)) == (set(), [], [Drop.BAD_EVIDENCE])
 

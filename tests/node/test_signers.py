@@ -88,6 +88,6 @@ def test_a_lie_about_a_digest_convicts_only_under_a_genuine_certificate(road, is
     assert bob.outcome(bogus) is Drop.BAD_SIGNATURE
     bob.hear(road.victor.beacon(1.1, says=[good(bogus)]))
     bob.settle()
-    assert [judge(proof, road.trust) for proof, _ in bob.obu.proofs] == [
+    assert [judge(proof, road.trust) for proof in bob.obu.proofs] == [
         (Verdict.GUILTY, road.victor.pcid)
     ] * issued

@@ -49,6 +49,8 @@ class Neighbourhood:
 
     def __init__(self, tau_s: float) -> None:
         self.peers: dict[bytes, Peer] = {}
+        self.heard = 0
+        """How many of them were heard lately, at the last tick."""
         self._near_peers = round(SLOT_S / tau_s)
         """So many could be followed beacon by beacon. They count as near, however far off they are."""
         self._relevant_m = math.inf
@@ -93,7 +95,8 @@ class Neighbourhood:
             # It may have driven straight at us since, so nobody stays far without being checked again.
             distances_m.append(distance_m - (status.speed_mps + SPEED_MARGIN_MPS) * (now_s - peer.newest_s))
             peer.success += YIELD_REGAINED_A_TICK * (1 - peer.success)
-        crowded = len(heard_m) > self._near_peers
+        self.heard = len(heard_m)
+        crowded = self.heard > self._near_peers
         self._relevant_m = max(sorted(heard_m)[self._near_peers], RELEVANT_M) if crowded else math.inf
         for place, peer in enumerate(self.peers.values()):
             peer.weight = self._weight_at(distances_m[place])

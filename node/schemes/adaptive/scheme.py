@@ -13,6 +13,7 @@ from ..facilitated.algorithms import Facilitated
 from ..facilitated.state import IN_RECV, NOT_QUEUED, Beacon
 from . import introductions
 from .events import HeldEvents
+from .gossip import Gossip
 from .lanes import Lane
 from .load import HOLD_S, LoadGauge
 from .neighbourhood import Neighbourhood
@@ -38,6 +39,7 @@ class Adaptive(Facilitated):
         super().__init__(obu)
         self._neighbourhood = Neighbourhood(obu.tau_s)
         self._peers = self._neighbourhood.peers
+        self.detector = Gossip(obu, self._neighbourhood)
         self._ranking = Ranking(cast(dict[bytes, RankedBeacon], obu.held))
         self._strangers = strangers = Strangers(self._neighbourhood)
         self._unannounced = events = HeldEvents()

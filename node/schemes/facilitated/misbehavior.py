@@ -53,6 +53,9 @@ class Detector:
         # Lifetimes are aligned, so the accused's pseudonym ends no later than the messenger's.
         self._list(now_s, judgement.accused, message.frame.valid_until_s, evidence, "evidence")
 
+    def pass_on(self, now_s: float, pcid: bytes, evidence: bytes) -> None:
+        self._obu.proofs.append(evidence)
+
     def tick(self, now_s: float) -> None:
         horizon_s = now_s - max(self._obu.beacon_lifetime_s, self._obu.event_lifetime_s)
         forget_before(self.krl, horizon_s)
@@ -65,7 +68,9 @@ class Detector:
             if obu.settings.local_prl:
                 obu.shut_out(pcid, until_s)
             if obu.settings.evidence:
-                obu.proofs.append((evidence, cause != "evidence"))
+                if cause != "evidence":
+                    obu.reports.append(evidence)
+                self.pass_on(now_s, pcid, evidence)
 
 
 def _enter(table: dict[bytes, float], pcid: bytes, until_s: float) -> bool:
