@@ -140,3 +140,23 @@ def test_tesla_accepts_a_badly_signed_beacon_on_its_mac(road, key_chain):
     false = bob.hear(road.mallory.beacon(1.1, signed=False))
     bob.hear(road.mallory.beacon(1.2))
     assert (bob.outcome(false), bob.checks, bob.obu.proofs) == (Method.MAC, 1, [])
+
+
+def test_expired_beacons_do_not_stay_in_memory_behind_a_silent_or_lossy_neighbour(road):
+    """Each beacon is vouched for by the next, so the first could keep all the others alive."""
+    bob, cars = road.receiver(obu={"tau_ms": 900}), (road.carol, road.victor)
+    for n, car in enumerate((road.alice, *cars)):
+        bob.hear(car.beacon(1.0 + n))
+    last = bob.hear(road.alice.beacon(4.0))
+    for slot in range(41, 80):
+        if slot < 55 or slot % 12 < 4:
+            last = bob.hear(cars[slot % 2].beacon(slot / 10, says=[good(last)]))
+    bob.wait_until(8.0)
+    neighbours = bob.scheme.discovered
+    assert len(neighbours) == 3
+    kept = {beacon for neighbour in neighbours.values() for beacon in neighbour.beacons}
+    assert any(beacon.claims for beacon in kept)
+    assert not any(beacon.claims for beacon in kept if beacon.deadline_s < 7)
+    for car in cars:
+        slots = [beacon.slot for beacon in neighbours[car.pcid].beacons]
+        assert max(slots) - min(slots) < len(slots)

@@ -52,6 +52,7 @@ class Facilitated(Announcing):
         """No discovered neighbour's latest beacon is older."""
         self._turn_keys_s = 0.0
         self._verified: list[Beacon] = []
+        self._claimed: deque[Beacon] = deque()
         self._slots_kept = math.ceil(obu.beacon_lifetime_s / SLOT_S) + 2
 
     def new_reception(self, frame: Frame, received_s: float, deadline_s: float) -> Beacon:
@@ -93,8 +94,7 @@ class Facilitated(Announcing):
         if steps > MAX_WALK_SLOTS or frame.key_before(steps) != previous.frame.key:
             self._refuse(now_s, beacon, Drop.WRONG_KEY)
             return False
-        neighbour.latest = beacon
-        neighbour.hold(beacon)
+        neighbour.move_on(beacon)
         if not previous.proven:
             self.validate_mac(now_s, previous, frame)
         return True
@@ -274,6 +274,8 @@ class Facilitated(Announcing):
             discovery = valid and pcid not in self.discovered and not self._is_standard(target.frame)
             acts = target.queue == IN_RECV and (discovery or carrier.proven)
             if (acts or self._cross_checks) and not target.has_claim(carrier, valid):
+                if not target.claims:
+                    self._claimed.append(target)
                 target.claims += ((carrier, valid),)
             if self._disputed(target):
                 self._to_check(target)
@@ -353,6 +355,9 @@ class Facilitated(Announcing):
         self._verified = _newest_alive(now_s, self._verified, self.settings.alpha)
         while self.queue_check and self.queue_check[0].deadline_s < now_s:
             self.queue_check.popleft()
+        # Through its verifiers' carriers, and theirs, one old beacon would keep nearly all later ones alive.
+        while self._claimed and self._claimed[0].deadline_s < now_s:
+            self._claimed.popleft().claims = ()
         if now_s >= self._turn_keys_s:
             # Two generations keep each key for at least a lifetime, at no cost for each flood frame.
             self._turn_keys_s = now_s + self.obu.beacon_lifetime_s
@@ -362,8 +367,6 @@ class Facilitated(Announcing):
         if self._quietest_slot < silent_since:
             for pcid in [p for p, n in self.discovered.items() if n.latest.slot < silent_since]:
                 del self.discovered[pcid]
-            for neighbour in self.discovered.values():
-                neighbour.let_go_before(slot_of(now_s) - self._slots_kept)
             slots = [neighbour.latest.slot for neighbour in self.discovered.values()]
             self._quietest_slot = min(slots, default=silent_since)
 

@@ -63,9 +63,13 @@ class Neighbour:
         beacon = self.beacons[slot % len(self.beacons)]
         return beacon if beacon.slot == slot else None
 
-    def let_go_before(self, slot: int) -> None:
-        """A beacon points at its verifiers' carriers, and so an old one keeps nearly all later ones alive."""
-        self.beacons = [self.latest if beacon.slot < slot else beacon for beacon in self.beacons]
+    def move_on(self, beacon: Beacon) -> None:
+        """It also takes the places of lost slots, whose old holders would otherwise stay in memory."""
+        kept = len(self.beacons)
+        for slot in range(max(self.latest.slot, beacon.slot - kept) + 1, beacon.slot):
+            self.beacons[slot % kept] = beacon
+        self.latest = beacon
+        self.hold(beacon)
 
     def hold(self, beacon: Beacon) -> None:
         beacon.chained = True

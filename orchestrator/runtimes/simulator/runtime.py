@@ -67,7 +67,8 @@ class _Simulator:
                 for batch in self._schedule.observations():
                     job.collector.add(batch)
                 job.reached(now_s)
-                use_huge_pages()
+                if now_s < plan.duration_s:
+                    use_huge_pages()
             if (tick + 1) % COLLECT_GARBAGE_TICKS == 0:
                 gc.collect()
         for index in list(self._schedule.present):
