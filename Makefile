@@ -4,15 +4,18 @@ DEMO := results/demo
 DEMO_SCHEMES := fcfs facilitated adaptive ideal
 DEMO_RUNS := $(addprefix demo-,$(DEMO_SCHEMES))
 PIP := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
+# What the demo's runs import. And grafana-client with docker, whose urllib3 it replaces whenever Python starts:
+# no run may start while that is half installed.
+EARLY := cryptography numpy pyarrow pydantic python-dateutil PyYAML rich typer grafana-client docker
 
 # pip would compile every file of every library. Python compiles the few that are used, once, if it may.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo $(DEMO_RUNS) test lint compile
 
-# Two runs go at a time.
-demo: .venv/installed
-	@$(MAKE) --no-print-directory --jobs 2 $(DEMO_RUNS)
+# The other libraries are installed while the runs go.
+demo: .venv/installed-early
+	@$(MAKE) --no-print-directory --jobs 3 .venv/installed $(DEMO_RUNS)
 	@$(BIN)/v2xlab report $(addprefix $(DEMO)/,$(DEMO_SCHEMES)) --out $(DEMO)/comparison
 	@[ -d _compiled ] || echo 'Before longer runs, "make compile" makes them faster.'
 
@@ -44,12 +47,17 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 # Compiling would take longer than the whole demo, so `make compile` and `make test` do it.
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+.venv/installed-early: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing v2xlab into .venv"
-	@$(PIP) setuptools
-	@V2XLAB_PURE=1 $(PIP) --no-build-isolation --editable .
-	@$(BIN)/python -c 'import v2xlab.orchestrator.cli.main, v2xlab.orchestrator.cli.display, v2xlab.orchestrator.api' && \
-	$(BIN)/python -c 'import v2xlab.dashboards.report, matplotlib.backends.backend_pdf'
+	@$(PIP) setuptools $(EARLY)
+	@V2XLAB_PURE=1 $(PIP) --no-build-isolation --no-deps --editable .
+	@touch $@
+
+.venv/installed: .venv/installed-early
+	@$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' \
+	    >.venv/requirements.txt
+	@$(PIP) --requirement .venv/requirements.txt
+	@$(BIN)/python -c 'import v2xlab.dashboards.report, matplotlib.backends.backend_pdf'
 	@touch $@
 
 # With build isolation, since a tool that has no wheel for this machine needs a build backend of its own.

@@ -2,10 +2,12 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 import zipfile
 
@@ -64,6 +66,24 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     assert results.settings["mobility"]["trace"].startswith(str(home))
     assert results.summary["run"]["compiled"] == was_compiled
     assert (results.folder / "report.html").stat().st_size > 10_000
+
+
+def test_the_demos_runs_need_no_library_that_make_installs_while_they_go(tmp_path):
+    early = re.search(r"^EARLY := (.*)", (ROOT / "Makefile").read_text(), re.MULTILINE)[1].split()
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    late = {re.match(r"[\w-]+", each)[0] for each in declared} - set(early)
+    assert "matplotlib" in late
+    program = f"""
+import sys
+sys.modules.update(dict.fromkeys({[name.replace("-", "_") for name in late]}))
+from v2xlab.orchestrator.cli.main import main
+main()
+"""
+    arguments = ["run", "flood", "--set=duration_s=0.3", "--set=scheme.name=adaptive", "--no-report"]
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    command = [sys.executable, "-c", program, *arguments, "--out", tmp_path / "out"]
+    subprocess.run(command, check=True, cwd=tmp_path, env=environment)
+    assert v2xlab.open_results(tmp_path / "out").summary["run"]["complete"]
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
