@@ -93,6 +93,17 @@ def test_a_name_in_which_forgeries_come_goes_behind_the_others_and_is_still_serv
     assert bob.outcome(abused) is Method.SIG
 
 
+def test_a_few_forgeries_in_its_lost_slots_do_not_put_a_stale_neighbour_behind_a_fresher_one(road):
+    bob = road.receiver(name="adaptive")
+    bob.meet(road.alice, road.carol, road.victor)
+    bob.hear(road.alice.beacon(1.1))
+    for slot in (11, 12):
+        bob.hear(road.masquerade_of(road.carol.beacon(slot / 10)), at_s=slot / 10 + 0.01)
+    fresher, stale = road.alice.beacon(1.36), road.carol.beacon(1.36)
+    bob.hear(road.victor.beacon(1.36), fresher, stale)
+    assert order_of_checks(bob, fresher, stale) == [stale, fresher]
+
+
 def test_a_neighbour_is_as_far_as_it_last_signed_whatever_a_forger_claims(road, crowd):
     bob = road.receiver(name="adaptive", obu={"tau_ms": 20})
     bob.hear(*(car.beacon(1.0, status=north(30)) for car in crowd), road.carol.beacon(1.0, status=north(700)))

@@ -15,6 +15,8 @@ RELEVANT_M: Final = 300.0
 """Where a neighbour's weight has halved: six seconds away, if both drive at 90 km/h."""
 FAR_WEIGHT: Final = 0.25
 
+SUSPECT_BELOW: Final = 0.5
+"""A name with a lower share of good signatures loses priority, and is not accepted on anyone's word."""
 YIELD_MEMORY: Final = 0.8
 YIELD_REGAINED_A_TICK: Final = 0.01
 """Whoever was impersonated gets another chance in the end."""

@@ -6,7 +6,7 @@ from typing import Final
 
 from ....protocol.frames import Frame
 from ..facilitated.state import IN_RECV, Beacon
-from .neighbourhood import Peer
+from .neighbourhood import SUSPECT_BELOW, Peer
 
 FRESH_S: Final = 0.3
 """For how long after its generation a beacon is worth having: three of the shortest intervals."""
@@ -94,7 +94,8 @@ class Ranking:
         if frame.coop_verifiers:
             gain += self._settled_gain(now_s, frame)
         # All that the frame says of itself is scaled by what has been verified of its name.
-        worth = gain * peer.success * peer.weight
+        # A forger who fills only the slots that were lost must not push the weakest links further back.
+        worth = gain * min(peer.success / SUSPECT_BELOW, 1.0) * peer.weight
         return DISCOUNT_HZ * now_s - math.log(worth) if worth > WORTHLESS else math.inf
 
     def _settled_gain(self, now_s: float, carrier: Frame) -> float:

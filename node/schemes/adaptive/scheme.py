@@ -16,14 +16,12 @@ from .events import HeldEvents
 from .gossip import Gossip
 from .lanes import Lane
 from .load import HOLD_S, LoadGauge
-from .neighbourhood import Neighbourhood
+from .neighbourhood import SUSPECT_BELOW, Neighbourhood
 from .ranking import RankedBeacon, Ranking
 from .strangers import Strangers
 
 EXTRA_ANNOUNCEMENTS: Final = 2
 REMINDERS: Final = 15
-SUSPECT_BELOW: Final = 0.5
-"""A name with a lower share of good signatures is not accepted on anyone's word."""
 SELF_FROM_LOAD: Final = 1.0
 COOP_FROM_LOAD: Final = 1.5
 LOAD_A_VERIFIER: Final = 1.0
