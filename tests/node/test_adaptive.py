@@ -86,7 +86,8 @@ def test_a_name_in_which_forgeries_come_goes_behind_the_others_and_is_still_serv
     bob = road.receiver(name="adaptive")
     bob.meet(road.alice, road.carol)
     for slot in range(11, 21):
-        bob.hear(road.masquerade_of(road.carol.beacon(slot / 10)), road.alice.beacon(slot / 10))
+        bob.hear(road.masquerade_of(road.carol.beacon(slot / 10)))
+    # Both are equally stale, and between equals the later arrival would go first.
     honest, abused = road.alice.beacon(2.1), road.carol.beacon(2.1)
     bob.hear(road.forged(2.1), honest, abused)
     assert order_of_checks(bob, honest, abused) == [honest, abused]
