@@ -19,6 +19,8 @@ from .huge_pages import use_huge_pages
 from .schedule import Schedule
 
 REPORT_TICKS = 10
+GROWING_TICKS = 20
+"""The heap grows fastest until the first beacons have expired and been logged."""
 COLLECT_GARBAGE_TICKS = 300
 
 
@@ -67,8 +69,9 @@ class _Simulator:
                 for batch in self._schedule.observations():
                     job.collector.add(batch)
                 job.reached(now_s)
-                if now_s < plan.duration_s:
-                    use_huge_pages()
+            heap_ticks = 2 if tick < GROWING_TICKS else REPORT_TICKS
+            if (tick + 1) % heap_ticks == 0 and now_s < plan.duration_s:
+                use_huge_pages()
             if (tick + 1) % COLLECT_GARBAGE_TICKS == 0:
                 gc.collect()
         for index in list(self._schedule.present):
